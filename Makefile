@@ -1,0 +1,85 @@
+STACK ?= roster
+EVENT ?= events/http-update.json
+# This machine's own, so that `sam local` needs no emulation.
+ARCH ?= $(if $(filter arm64 aarch64,$(shell uname -m)),arm64,x86_64)
+PARAMETERS ?=
+PYTHON ?= python3
+
+SAM_TOOLS := .tools/sam/installed
+TEST_TOOLS := .tools/test/installed
+NODE_TOOLS := tests/clients/node_modules/.package-lock.json
+
+# SAM looks for cargo-lambda, and cargo-lambda for Zig, on the PATH.
+WITH_SAM := PATH="$(CURDIR)/.tools/sam/bin:$$PATH" SAM_CLI_TELEMETRY=0
+PYTEST := .tools/test/bin/pytest -c tests/system/pytest.ini
+RUFF := .tools/test/bin/ruff
+BIOME := tests/clients/node_modules/.bin/biome
+BIOME_FLAGS = --indent-style=space --line-width=100 --error-on-warnings \
+	$(shell git ls-files --cached --others --exclude-standard '*.js' '*.mjs' '*.cjs')
+
+.PHONY: help run invoke test test-clients test-install lint format bench \
+	build deploy local-invoke local-api
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-13s %s\n", $$1, $$2 }' Makefile
+
+run: ## Serve the demo on 127.0.0.1:3000; needs only Rust
+	cargo run --bin roster -- serve --demo
+
+invoke: ## Run one Lambda event against the demo: EVENT=events/sqs.json
+	@cargo run --bin roster -- invoke --demo "$(EVENT)"
+
+test: $(TEST_TOOLS) $(SAM_TOOLS) ## Run the Rust tests, the system tests and the template's lint
+	cargo test
+	cargo build
+	$(PYTEST) tests/system
+	$(WITH_SAM) sam validate --lint --region us-east-1 --template template.yaml
+
+test-clients: $(TEST_TOOLS) $(NODE_TOOLS) ## Run Rocket.Chat's npm client and the OpenAPI fuzzer; needs Node 20
+	cargo build
+	node --test tests/clients/api-client.test.js
+	$(PYTEST) tests/clients
+
+test-install: $(TEST_TOOLS) ## Install the last commit outside the checkout and run its demo; slow
+	$(PYTEST) -m install tests/system/test_install.py
+
+lint: $(TEST_TOOLS) $(NODE_TOOLS) ## Check formatting and lints: Rust, Python, JavaScript
+	cargo fmt --check
+	cargo clippy --all-targets -- -D warnings
+	cargo clippy --no-default-features -- -D warnings
+	$(RUFF) check
+	$(RUFF) format --check
+	$(BIOME) ci $(BIOME_FLAGS)
+
+format: $(TEST_TOOLS) $(NODE_TOOLS) ## Format Rust, Python and JavaScript
+	cargo fmt
+	$(RUFF) format
+	$(BIOME) check --write $(BIOME_FLAGS)
+
+bench: ## Run the benchmarks
+	cargo bench
+
+build: $(SAM_TOOLS) ## Build the three functions with SAM: ARCH=arm64 or x86_64
+	$(WITH_SAM) sam build --parameter-overrides Architecture=$(ARCH)
+
+deploy: build ## Deploy to AWS: STACK=roster PARAMETERS="MailFrom=roster@example.com"
+	$(WITH_SAM) sam deploy --stack-name "$(STACK)" --resolve-s3 --capabilities CAPABILITY_IAM \
+		--no-fail-on-empty-changeset --parameter-overrides Architecture=$(ARCH) $(PARAMETERS)
+
+local-invoke: build ## sam local invoke against the demo: EVENT=events/http-….json; needs Docker
+	$(WITH_SAM) tests/system/sam-local.sh invoke ApiFunction --event "$(EVENT)" \
+		--parameter-overrides Architecture=$(ARCH)
+
+local-api: build ## sam local start-api against the demo, on 127.0.0.1:3001; needs Docker
+	$(WITH_SAM) tests/system/sam-local.sh start-api --port 3001 --warm-containers lazy \
+		--parameter-overrides Architecture=$(ARCH)
+
+$(SAM_TOOLS): tests/system/requirements-sam.txt
+$(TEST_TOOLS): tests/system/requirements.txt
+$(SAM_TOOLS) $(TEST_TOOLS):
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/pip install --quiet --requirement $^
+	touch $@
+
+$(NODE_TOOLS): tests/clients/package-lock.json
+	npm ci --prefix tests/clients --ignore-scripts --no-audit --no-fund

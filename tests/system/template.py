@@ -1,0 +1,31 @@
+"""Reads template.yaml, with its short forms (`!Ref x`) written out (`{"Ref": "x"}`)."""
+
+import yaml
+
+from processes import ROOT
+
+
+class Loader(yaml.SafeLoader):
+    pass
+
+
+def intrinsic(loader, name, node):
+    if isinstance(node, yaml.SequenceNode):
+        value = loader.construct_sequence(node, deep=True)
+    else:
+        value = node.value.split(".") if name == "GetAtt" else node.value
+    return {name if name == "Ref" else f"Fn::{name}": value}
+
+
+Loader.add_multi_constructor("!", intrinsic)
+
+
+def load():
+    return yaml.load((ROOT / "template.yaml").read_text(), Loader)
+
+
+def variables(function):
+    """The environment variables that the template gives a function."""
+    template = load()
+    sections = template["Globals"]["Function"], template["Resources"][function]["Properties"]
+    return sections[0]["Environment"]["Variables"] | sections[1]["Environment"]["Variables"]
