@@ -1,0 +1,171 @@
+//! The record of one change. It is both the audit entry and the outgoing event, and is written
+//! in the change's own transaction, so neither can disagree with what was stored.
+
+use super::{patch::Field, permission::Permission, user::User, workspace::Workspace};
+use crate::timestamp::Timestamp;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use std::collections::BTreeMap;
+
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Change {
+    /// Absent for a change to settings, roles or permissions.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub user: Option<Subject>,
+    pub version: u64,
+    pub at: Timestamp,
+    pub action: Action,
+    /// Null for an operator at the command line.
+    pub actor: Option<Author>,
+    pub origin: Origin,
+    pub changes: Differences,
+}
+
+/// Whom the change is about, as it left them.
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Subject {
+    #[serde(rename = "_id")]
+    pub id: String,
+    username: Option<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    import_ids: Vec<String>,
+    active: bool,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+pub struct Author {
+    #[serde(rename = "_id")]
+    id: String,
+    username: Option<String>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Action {
+    Created,
+    Imported,
+    Updated,
+    Activated,
+    Deactivated,
+    Deleted,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, JsonSchema)]
+#[serde(tag = "via", rename_all = "camelCase", rename_all_fields = "camelCase")]
+pub enum Origin {
+    Http { request_id: String, address: String, user_agent: String },
+    Message { message_id: String },
+    Command { command: String },
+}
+
+pub type Differences = BTreeMap<String, Difference>;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Difference {
+    /// All that is said of a secret.
+    Changed,
+    #[serde(untagged)]
+    Values { old: Value, new: Value },
+}
+
+impl From<&User> for Subject {
+    fn from(user: &User) -> Self {
+        Self {
+            id: user.id.clone(),
+            username: user.username.clone(),
+            import_ids: user.import_ids.clone(),
+            active: user.active,
+        }
+    }
+}
+
+impl From<&User> for Author {
+    fn from(user: &User) -> Self {
+        Self { id: user.id.clone(), username: user.username.clone() }
+    }
+}
+
+impl Origin {
+    pub fn command(command: &str) -> Self {
+        Self::Command { command: command.into() }
+    }
+}
+
+pub fn between_users(old: &User, new: &User) -> Differences {
+    let mut differences = between(user_values(old), user_values(new));
+    let (old, new) = (&old.credentials, &new.credentials);
+    let secrets = [
+        ("password", old.password != new.password),
+        ("totp", old.totp != new.totp),
+        ("personalAccessTokens", old.personal_tokens != new.personal_tokens),
+    ];
+    let changed = secrets.into_iter().filter(|(_, differs)| *differs);
+    differences.extend(changed.map(|(name, _)| (name.into(), Difference::Changed)));
+    // Said only when it is the whole change; a new password or a deactivation implies it.
+    if differences.is_empty() && old.generation != new.generation {
+        differences.insert("loginTokens".into(), Difference::Changed);
+    }
+    differences
+}
+
+pub fn between_workspaces(old: &Workspace, new: &Workspace) -> Differences {
+    between(workspace_values(old), workspace_values(new))
+}
+
+type Values = BTreeMap<String, Value>;
+
+fn between(mut old: Values, new: Values) -> Differences {
+    let mut differences = Differences::new();
+    for (name, new) in new {
+        let old = old.remove(&name);
+        if old.as_ref() != Some(&new) {
+            differences.insert(name, Difference::Values { old: old.unwrap_or_default(), new });
+        }
+    }
+    let removed = |(name, old)| (name, Difference::Values { old, new: Value::Null });
+    differences.extend(old.into_iter().map(removed));
+    differences
+}
+
+/// Under the names that `data` gives them.
+pub fn user_values(user: &User) -> Values {
+    let fixed = [
+        (Field::Name, json!(user.name)),
+        (Field::Username, json!(user.username)),
+        (Field::Email, json!(user.address())),
+        (Field::Verified, json!(user.is_verified())),
+        (Field::RequirePasswordChange, json!(user.require_password_change)),
+        (Field::Active, json!(user.active)),
+        (Field::Roles, json!(user.roles)),
+        (Field::Extension, json!(user.extension)),
+        (Field::Bio, json!(user.bio)),
+        (Field::Nickname, json!(user.nickname)),
+        (Field::StatusText, json!(user.status_text)),
+        (Field::Status, json!(user.status)),
+    ];
+    let custom = user.custom_fields.clone().into_iter();
+    let fields = fixed.into_iter().chain(custom.map(|(key, value)| (Field::Custom(key), value)));
+    let values = fields.map(|(field, value)| (field.name(), value));
+    values.chain([("email2fa".into(), json!(user.credentials.email_factor))]).collect()
+}
+
+fn workspace_values(workspace: &Workspace) -> Values {
+    let mut values = Values::new();
+    for (id, value) in workspace.settings() {
+        values.insert(format!("settings.{id}"), value);
+    }
+    for permission in Permission::ALL {
+        values.insert(
+            format!("permissions.{}", permission.id()),
+            json!(workspace.holders(*permission)),
+        );
+    }
+    for role in workspace.roles() {
+        values.insert(format!("roles.{}", role.id), json!(role));
+    }
+    values
+}

@@ -1,0 +1,227 @@
+//! The permission matrix. Every check returns a [`Permit`], and no change is stored without one.
+
+use super::change::Author;
+use super::patch::{Field, Patch};
+use super::permission::{ADMIN, Permission, Permission::*};
+use super::settings::{self, Setting};
+use super::{user::User, workspace::Workspace};
+use crate::error::{Kind, Refusal};
+use serde_json::json;
+
+/// Proof that a change is allowed, and who makes it. Only this module can make one.
+#[derive(Debug, Clone)]
+pub struct Permit(Option<Author>);
+
+impl Permit {
+    /// For the command line: IAM, or the file system, has already let the operator in.
+    pub fn for_operator() -> Self {
+        Self(None)
+    }
+
+    /// For a user's own tokens, factors and address confirmation.
+    pub fn for_own_credentials(user: &User) -> Self {
+        Self(Some(user.into()))
+    }
+
+    pub fn author(&self) -> Option<Author> {
+        self.0.clone()
+    }
+}
+
+/// A user who acts, and the workspace that gives them their rights.
+#[derive(Debug, Clone)]
+pub struct Actor {
+    pub user: User,
+    pub workspace: Workspace,
+}
+
+type Verdict<T = Permit> = Result<T, Refusal>;
+
+impl Actor {
+    pub fn can(&self, permission: Permission) -> bool {
+        self.workspace.grants(&self.user.roles, permission)
+    }
+
+    pub fn is(&self, user_id: &str) -> bool {
+        self.user.id == user_id
+    }
+
+    fn permit(&self) -> Permit {
+        Permit(Some((&self.user).into()))
+    }
+
+    /// A route's own permission.
+    pub fn require(&self, permission: Permission) -> Verdict {
+        let message = "User does not have the permissions required for this action";
+        unless(self.can(permission), || {
+            Refusal::new("error-unauthorized", message).of_kind(Kind::Forbidden)
+        })?;
+        Ok(self.permit())
+    }
+
+    /// Asked before the user is looked at, so that the answer does not tell who exists.
+    pub fn may_address(&self, user_id: &str) -> Verdict<()> {
+        let rights = [EditInfo, EditPassword, EditActiveStatus];
+        unless(self.is(user_id) || rights.into_iter().any(|right| self.can(right)), editing_user)
+    }
+
+    /// `patch` holds only what would change.
+    pub fn may_update(&self, target: &User, patch: &Patch) -> Verdict {
+        let fields = patch.fields();
+        for field in &fields {
+            self.gate(field, target, patch).map_err(|no| no.about(&field.name()))?;
+        }
+        if !fields.is_empty() {
+            self.no_climbing(&target.roles)?;
+        }
+        Ok(self.permit())
+    }
+
+    /// As `may_update`, for users who have proved their current password if they change it.
+    pub fn may_update_own_info(&self, patch: &Patch) -> Verdict {
+        // Somebody who must change their password has to be able to.
+        if patch.sets_password() && !self.user.require_password_change {
+            self.setting_allows(settings::ALLOW_PASSWORD_CHANGE)?;
+        }
+        let mut rest = patch.clone();
+        rest.remove(&Field::Password);
+        rest.remove(&Field::RequirePasswordChange);
+        self.may_update(&self.user, &rest)
+    }
+
+    pub fn may_create(&self, roles: Option<&[String]>) -> Verdict {
+        unless(self.can(CreateUser), || not_allowed("Adding_user", "Adding user is not allowed"))?;
+        let defaults = self.workspace.default_roles();
+        let roles = roles.unwrap_or(&defaults);
+        if !roles.iter().all(|role| defaults.contains(role)) {
+            self.may_assign_roles()?;
+        }
+        self.may_change_roles(&[], roles)?;
+        Ok(self.permit())
+    }
+
+    /// Deleting, logging out or resetting `target`.
+    pub fn may_use_on(&self, permission: Permission, target: &User) -> Verdict {
+        let permit = self.require(permission)?;
+        self.no_climbing(&target.roles)?;
+        Ok(permit)
+    }
+
+    /// Handing out a permission is a way to climb too. Admins may always restore their own.
+    pub fn may_hand_out(&self, permission: Permission) -> Verdict<()> {
+        let holds_it = self.can(permission) || self.can(AssignAdminRole);
+        unless(
+            holds_it || !permission.is_administrative() || self.user.has_role(ADMIN),
+            assign_admin,
+        )
+    }
+
+    fn gate(&self, field: &Field, target: &User, patch: &Patch) -> Verdict<()> {
+        let is_own = self.is(&target.id);
+        match field {
+            Field::Name if is_own => self.own_profile(Some(settings::ALLOW_NAME_CHANGE)),
+            Field::Username if is_own => self.own_profile(Some(settings::ALLOW_USERNAME_CHANGE)),
+            Field::Email if is_own => self.own_profile(Some(settings::ALLOW_EMAIL_CHANGE)),
+            Field::StatusText if is_own => {
+                self.own_profile(Some(settings::ALLOW_STATUS_TEXT_CHANGE))
+            }
+            // Going offline is part of being deactivated, which has its own gate.
+            Field::Status if patch.active == Some(false) => Ok(()),
+            Field::Bio | Field::Nickname | Field::Status | Field::Custom(_) if is_own => {
+                self.own_profile(None)
+            }
+            Field::Verified if is_own => unless(patch.verified != Some(true), || {
+                update_user("Verifying your own address is not allowed")
+            }),
+            Field::Name
+            | Field::Username
+            | Field::Email
+            | Field::StatusText
+            | Field::Bio
+            | Field::Nickname
+            | Field::Status
+            | Field::Custom(_)
+            | Field::Verified
+            | Field::Extension
+            | Field::SendWelcomeEmail => unless(self.can(EditInfo), editing_user),
+            Field::Password => {
+                unless(self.can(EditPassword), || {
+                    update_user("Editing the password is not allowed")
+                })?;
+                if is_own { self.setting_allows(settings::ALLOW_PASSWORD_CHANGE) } else { Ok(()) }
+            }
+            Field::RequirePasswordChange => {
+                unless(self.can(EditInfo) || self.can(EditPassword), || {
+                    update_user("Requiring a password change is not allowed")
+                })
+            }
+            Field::Active => unless(self.can(EditActiveStatus), || {
+                let details = json!({"method": "setUserActiveStatus"});
+                Refusal::new("error-not-allowed", "Not allowed").with_details(details)
+            }),
+            Field::Roles => {
+                self.may_assign_roles()?;
+                self.may_change_roles(&target.roles, patch.roles.as_deref().unwrap_or_default())
+            }
+        }
+    }
+
+    fn own_profile(&self, field_setting: Option<Setting<bool>>) -> Verdict<()> {
+        if !self.can(EditInfo) {
+            self.setting_allows(settings::ALLOW_PROFILE_CHANGE)?;
+        }
+        field_setting.map_or(Ok(()), |setting| self.setting_allows(setting))
+    }
+
+    fn setting_allows(&self, setting: Setting<bool>) -> Verdict<()> {
+        let id = setting.id;
+        unless(self.workspace.flag(setting), || {
+            update_user(&format!("Not allowed while {id} is off"))
+        })
+    }
+
+    fn may_assign_roles(&self) -> Verdict<()> {
+        unless(self.can(AssignRoles), || not_allowed("Assign_role", "Assign roles is not allowed"))
+    }
+
+    fn may_change_roles(&self, old: &[String], new: &[String]) -> Verdict<()> {
+        let has_admin = |roles: &[String]| roles.iter().any(|role| role == ADMIN);
+        unless(has_admin(old) == has_admin(new) || self.can(AssignAdminRole), assign_admin)?;
+        self.no_climbing(new)
+    }
+
+    /// Whoever controls an account gains its rights, so they must hold those already.
+    fn no_climbing(&self, roles: &[String]) -> Verdict<()> {
+        let is_above = |permission: &Permission| {
+            permission.is_administrative()
+                && self.workspace.grants(roles, *permission)
+                && !self.can(*permission)
+        };
+        unless(self.can(AssignAdminRole) || !Permission::ALL.iter().any(is_above), assign_admin)
+    }
+}
+
+fn unless(is_allowed: bool, refusal: impl FnOnce() -> Refusal) -> Verdict<()> {
+    if is_allowed { Ok(()) } else { Err(refusal()) }
+}
+
+pub fn not_allowed(action: &str, message: &str) -> Refusal {
+    let details = json!({"method": "insertOrUpdateUser", "action": action});
+    Refusal::new("error-action-not-allowed", message).with_details(details)
+}
+
+fn editing_user() -> Refusal {
+    not_allowed("Editing_user", "Editing user is not allowed")
+}
+
+fn update_user(message: &str) -> Refusal {
+    not_allowed("Update_user", message)
+}
+
+fn assign_admin() -> Refusal {
+    not_allowed("Assign_admin", "This touches rights that you lack, and needs assign-admin-role")
+}
+
+pub fn last_admin() -> Refusal {
+    not_allowed("Remove_last_admin", "Leaving the app without an active admin is not allowed")
+}

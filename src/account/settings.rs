@@ -1,0 +1,111 @@
+//! The settings, under Rocket.Chat's ids, with their defaults and the values they take.
+
+use super::custom_fields;
+use crate::error::Refusal;
+use regex_lite::Regex;
+use serde_json::Value;
+use std::ops::RangeInclusive;
+
+pub struct Setting<T> {
+    pub id: &'static str,
+    pub default: T,
+}
+
+macro_rules! settings {
+    ($($name:ident: $type:ty = $id:literal, $default:expr;)*) => {
+        $(pub const $name: Setting<$type> = Setting { id: $id, default: $default };)*
+
+        pub fn defaults() -> Vec<(&'static str, Value)> {
+            vec![$(($name.id, $name.default.into()),)*]
+        }
+    };
+}
+
+settings! {
+    ALLOW_PROFILE_CHANGE: bool = "Accounts_AllowUserProfileChange", true;
+    ALLOW_USERNAME_CHANGE: bool = "Accounts_AllowUsernameChange", true;
+    ALLOW_EMAIL_CHANGE: bool = "Accounts_AllowEmailChange", true;
+    ALLOW_PASSWORD_CHANGE: bool = "Accounts_AllowPasswordChange", true;
+    ALLOW_NAME_CHANGE: bool = "Accounts_AllowRealNameChange", true;
+    ALLOW_STATUS_TEXT_CHANGE: bool = "Accounts_AllowUserStatusMessageChange", true;
+    BLOCKED_USERNAMES: &str = "Accounts_BlockedUsernameList", "";
+    ALLOWED_DOMAINS: &str = "Accounts_AllowedDomainsList", "";
+    BLOCKED_DOMAINS: &str = "Accounts_BlockedDomainsList", "";
+    CUSTOM_FIELDS: &str = "Accounts_CustomFields", "";
+    USERNAME_PATTERN: &str = "UTF8_User_Names_Validation", "[0-9a-zA-Z-_.]+";
+    DEFAULT_ROLES: &str = "Accounts_Registration_Users_Default_Roles", "user";
+    PASSWORD_POLICY: bool = "Accounts_Password_Policy_Enabled", true;
+    PASSWORD_LOWERCASE: bool = "Accounts_Password_Policy_AtLeastOneLowercase", true;
+    PASSWORD_UPPERCASE: bool = "Accounts_Password_Policy_AtLeastOneUppercase", true;
+    PASSWORD_NUMBER: bool = "Accounts_Password_Policy_AtLeastOneNumber", true;
+    PASSWORD_SPECIAL: bool = "Accounts_Password_Policy_AtLeastOneSpecialCharacter", true;
+    PASSWORD_FORBID_RUNS: bool = "Accounts_Password_Policy_ForbidRepeatingCharacters", true;
+    PASSWORD_LONGEST_RUN: i64 = "Accounts_Password_Policy_ForbidRepeatingCharactersCount", 3;
+    PASSWORD_MIN_LENGTH: i64 = "Accounts_Password_Policy_MinLength", 14;
+    PASSWORD_MAX_LENGTH: i64 = "Accounts_Password_Policy_MaxLength", -1;
+    LOGIN_DAYS: i64 = "Accounts_LoginExpiration", 90;
+    SECOND_FACTOR: bool = "Accounts_TwoFactorAuthentication_Enabled", true;
+    TOTP_FACTOR: bool = "Accounts_TwoFactorAuthentication_By_TOTP_Enabled", true;
+    EMAIL_FACTOR: bool = "Accounts_TwoFactorAuthentication_By_Email_Enabled", true;
+    EMAIL_FACTOR_OPT_IN: bool = "Accounts_TwoFactorAuthentication_By_Email_Auto_Opt_In", false;
+    EMAIL_CODE_SECONDS: i64 = "Accounts_TwoFactorAuthentication_By_Email_Code_Expiration", 3600;
+    PASSWORD_FALLBACK: bool = "Accounts_TwoFactorAuthentication_Enforce_Password_Fallback", true;
+    TOTP_DRIFT: i64 = "Accounts_TwoFactorAuthentication_MaxDelta", 1;
+    REMEMBER_SECONDS: i64 = "Accounts_TwoFactorAuthentication_RememberFor", 1800;
+    MAIL_ON_ACTIVATION: bool = "Accounts_Send_Email_When_Activating", true;
+    MAIL_ON_DEACTIVATION: bool = "Accounts_Send_Email_When_Deactivating", true;
+    BLOCK_FAILED_LOGINS: bool = "Block_Multiple_Failed_Logins_Enabled", true;
+    USER_ATTEMPTS: i64 = "Block_Multiple_Failed_Logins_Attempts_Until_Block_by_User", 10;
+    ADDRESS_ATTEMPTS: i64 = "Block_Multiple_Failed_Logins_Attempts_Until_Block_By_Ip", 50;
+    USER_BLOCK_MINUTES: i64 = "Block_Multiple_Failed_Logins_Time_To_Unblock_By_User_In_Minutes", 5;
+    ADDRESS_BLOCK_MINUTES: i64 = "Block_Multiple_Failed_Logins_Time_To_Unblock_By_Ip_In_Minutes", 5;
+}
+
+pub fn default_of(id: &str) -> Result<Value, Refusal> {
+    let known = defaults().into_iter().find(|(known, _)| *known == id);
+    known
+        .map(|(_, default)| default)
+        .ok_or_else(|| Refusal::new("error-invalid-setting", format!("There is no setting {id}")))
+}
+
+pub fn check(id: &str, value: &Value) -> Result<(), Refusal> {
+    let verdict = match (default_of(id)?, value) {
+        (Value::Bool(_), Value::Bool(_)) => Ok(()),
+        (Value::Bool(_), _) => Err("expected true or false".into()),
+        (Value::Number(_), _) => check_number(value, range(id)),
+        (_, Value::String(text)) if id == CUSTOM_FIELDS.id => custom_fields::parse(text).map(drop),
+        (_, Value::String(text)) if id == USERNAME_PATTERN.id => whole_match(text).map(drop),
+        (_, Value::String(_)) => Ok(()),
+        _ => Err("expected a string".into()),
+    };
+    verdict.map_err(|cause| invalid_value(id, &cause))
+}
+
+pub fn invalid_value(id: &str, cause: &str) -> Refusal {
+    Refusal::new("error-invalid-setting-value", format!("{id}: {cause}"))
+}
+
+fn range(id: &str) -> RangeInclusive<i64> {
+    const LARGE: i64 = 1_000_000_000;
+    match id {
+        _ if id == TOTP_DRIFT.id => 0..=10,
+        _ if id == REMEMBER_SECONDS.id => 0..=LARGE,
+        _ if id == PASSWORD_MIN_LENGTH.id || id == PASSWORD_MAX_LENGTH.id => -1..=LARGE,
+        _ => 1..=LARGE,
+    }
+}
+
+fn check_number(value: &Value, range: RangeInclusive<i64>) -> Result<(), String> {
+    if value.as_i64().is_some_and(|number| range.contains(&number)) {
+        return Ok(());
+    }
+    let (low, high) = range.into_inner();
+    Err(format!("expected a whole number from {low} to {high}"))
+}
+
+pub fn whole_match(pattern: &str) -> Result<Regex, String> {
+    // Alone first, so that a stray parenthesis cannot step outside the anchors.
+    Regex::new(pattern)
+        .and_then(|_| Regex::new(&format!("^(?:{pattern})$")))
+        .map_err(|cause| format!("not a regular expression: {cause}"))
+}

@@ -1,0 +1,167 @@
+//! The stored user. Callers never see this type, only a [`View`](super::view::View) of it.
+
+use super::{is_default, order::Order, permission::ADMIN};
+use crate::{auth::credentials::Credentials, timestamp::Timestamp};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct User {
+    pub id: String,
+    /// Counts the changes, each of which has one record. Logins do not move it.
+    pub version: u64,
+    pub created_at: Timestamp,
+    pub updated_at: Timestamp,
+    #[serde(skip_serializing_if = "is_default")]
+    pub last_login: Option<Timestamp>,
+    #[serde(rename = "type")]
+    pub kind: String,
+    /// Acts for a pipeline: it cannot log in, and cannot be deleted.
+    #[serde(skip_serializing_if = "is_default")]
+    pub is_service: bool,
+    pub username: Option<String>,
+    pub name: Option<String>,
+    /// Mail goes to the first. Only imported users have none, or several.
+    pub emails: Vec<Email>,
+    pub roles: Vec<String>,
+    pub active: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub status: Status,
+    #[serde(skip_serializing_if = "is_default")]
+    pub status_text: String,
+    #[serde(skip_serializing_if = "is_default")]
+    pub require_password_change: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub bio: String,
+    #[serde(skip_serializing_if = "is_default")]
+    pub nickname: String,
+    #[serde(skip_serializing_if = "is_default")]
+    pub extension: String,
+    #[serde(skip_serializing_if = "is_default")]
+    pub custom_fields: Map<String, Value>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub import_ids: Vec<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub carried: Carried,
+    pub credentials: Credentials,
+    #[serde(skip_serializing_if = "is_default")]
+    pub order: Order,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Email {
+    pub address: String,
+    #[serde(default)]
+    pub verified: bool,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum Status {
+    Online,
+    Away,
+    Busy,
+    #[default]
+    Offline,
+}
+
+/// What an import brought along from Rocket.Chat, kept only to be shown again.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Carried {
+    pub rooms: Vec<String>,
+    pub settings: Map<String, Value>,
+    pub inactive_reason: Option<String>,
+    pub status_livechat: Option<String>,
+    pub livechat_status_system_modified: bool,
+}
+
+/// A value that belongs to one user at most, and so finds them.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Handle {
+    Id(String),
+    Username(String),
+    Email(String),
+    Extension(String),
+    ImportId(String),
+    PersonalToken(String),
+}
+
+impl Handle {
+    /// The form in which handles are compared: usernames and addresses ignore case.
+    pub fn folded(&self) -> Self {
+        match self {
+            Self::Username(name) => Self::Username(name.to_lowercase()),
+            Self::Email(address) => Self::Email(address.to_lowercase()),
+            other => other.clone(),
+        }
+    }
+}
+
+impl User {
+    pub fn new(id: String, now: Timestamp) -> Self {
+        Self {
+            id,
+            created_at: now,
+            updated_at: now,
+            kind: "user".into(),
+            active: true,
+            ..Self::default()
+        }
+    }
+
+    pub fn address(&self) -> Option<&str> {
+        self.emails.first().map(|email| email.address.as_str())
+    }
+
+    pub fn verified_address(&self) -> Option<&str> {
+        self.address().filter(|_| self.is_verified())
+    }
+
+    pub fn is_verified(&self) -> bool {
+        self.emails.first().is_some_and(|email| email.verified)
+    }
+
+    pub fn has_address(&self, address: &str) -> bool {
+        let own = self.address().map(str::to_lowercase);
+        own == Some(address.to_lowercase())
+    }
+
+    pub fn has_role(&self, role: &str) -> bool {
+        self.roles.iter().any(|own| own == role)
+    }
+
+    pub fn may_log_in(&self) -> bool {
+        self.active && !self.is_service
+    }
+
+    pub fn is_active_admin(&self) -> bool {
+        self.may_log_in() && self.has_role(ADMIN)
+    }
+
+    pub fn answers_to(&self, handle: &Handle) -> bool {
+        match handle.folded() {
+            Handle::Id(id) => id == self.id,
+            handle => self.handles().iter().any(|own| own.folded() == handle),
+        }
+    }
+
+    /// Every handle but the id.
+    pub fn handles(&self) -> Vec<Handle> {
+        // Usernames double as the list of users, so a user without one gets a stand-in. Its
+        // leading space, which no username has, sorts it first.
+        let username = self.username.clone();
+        let mut handles =
+            vec![Handle::Username(username.unwrap_or_else(|| format!(" {}", self.id)))];
+        handles.extend(self.emails.iter().map(|email| Handle::Email(email.address.clone())));
+        handles.extend(self.import_ids.iter().cloned().map(Handle::ImportId));
+        if !self.extension.is_empty() {
+            handles.push(Handle::Extension(self.extension.clone()));
+        }
+        let tokens = self.credentials.personal_tokens.iter();
+        handles.extend(tokens.map(|token| Handle::PersonalToken(token.hash.clone())));
+        handles
+    }
+}

@@ -1,0 +1,111 @@
+//! A user as a caller may see them.
+
+use super::permission::{LIVECHAT_AGENT, Permission};
+use super::user::{Email, Status, User};
+use super::{custom_fields, policy::Actor};
+use crate::timestamp::Timestamp;
+use schemars::JsonSchema;
+use serde::Serialize;
+use serde_json::{Map, Value};
+
+#[derive(Debug, Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+#[schemars(
+    rename = "User",
+    description = "Another user's private properties need view-full-other-user-info."
+)]
+pub struct View {
+    #[serde(rename = "_id")]
+    id: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    username: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    name: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    nickname: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    bio: Option<String>,
+    #[serde(rename = "type")]
+    kind: String,
+    active: bool,
+    status: Status,
+    status_text: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    free_switch_extension: Option<String>,
+    #[serde(skip_serializing_if = "Map::is_empty")]
+    pub custom_fields: Map<String, Value>,
+    #[serde(flatten)]
+    private: Option<Private>,
+}
+
+#[derive(Debug, Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct Private {
+    created_at: Timestamp,
+    #[serde(rename = "_updatedAt")]
+    updated_at: Timestamp,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    last_login: Option<Timestamp>,
+    emails: Vec<Email>,
+    roles: Vec<String>,
+    inactive_reason: Option<String>,
+    require_password_change: bool,
+    settings: Map<String, Value>,
+    #[serde(rename = "__rooms")]
+    rooms: Vec<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    import_ids: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    status_livechat: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    livechat_status_system_modified: Option<bool>,
+}
+
+impl View {
+    pub fn of(user: User, viewer: &Actor) -> Self {
+        let sees_all = viewer.is(&user.id) || viewer.can(Permission::ViewFullInfo);
+        let mut view = Self::full(user);
+        if !sees_all {
+            let public = custom_fields::public_keys(&viewer.workspace);
+            view.custom_fields.retain(|key, _| public.contains(key));
+            view.private = None;
+        }
+        view
+    }
+
+    pub fn full(user: User) -> Self {
+        let filled = |text: String| Some(text).filter(|text| !text.is_empty());
+        let is_agent = user.has_role(LIVECHAT_AGENT);
+        let carried = user.carried;
+        let reason = carried.inactive_reason.unwrap_or_else(|| "deactivated".into());
+        let livechat = carried.status_livechat.unwrap_or_else(|| "not-available".into());
+        Self {
+            id: user.id,
+            username: user.username,
+            name: user.name,
+            nickname: filled(user.nickname),
+            bio: filled(user.bio),
+            kind: user.kind,
+            active: user.active,
+            status: user.status,
+            status_text: user.status_text,
+            free_switch_extension: filled(user.extension),
+            custom_fields: user.custom_fields,
+            private: Some(Private {
+                created_at: user.created_at,
+                updated_at: user.updated_at,
+                last_login: user.last_login,
+                emails: user.emails,
+                roles: user.roles,
+                inactive_reason: (!user.active).then_some(reason),
+                require_password_change: user.require_password_change,
+                settings: carried.settings,
+                rooms: carried.rooms,
+                import_ids: user.import_ids,
+                status_livechat: is_agent.then_some(livechat),
+                livechat_status_system_modified: is_agent
+                    .then_some(carried.livechat_status_system_modified),
+            }),
+        }
+    }
+}

@@ -1,0 +1,165 @@
+//! Settings, roles and permissions. Only what differs from the defaults is stored.
+
+use super::permission::{ADMIN, BUILT_IN_ROLES, Permission};
+use super::settings::{self, Setting};
+use crate::error::Refusal;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use std::collections::BTreeMap;
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Workspace {
+    pub version: u64,
+    settings: BTreeMap<String, Value>,
+    permissions: BTreeMap<String, Vec<String>>,
+    roles: Vec<Role>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Role {
+    #[serde(rename = "_id")]
+    pub id: String,
+    pub name: String,
+    pub description: String,
+    pub scope: String,
+    pub protected: bool,
+}
+
+impl Role {
+    pub fn new(id: &str, name: &str, description: &str) -> Self {
+        Self {
+            id: id.into(),
+            name: name.into(),
+            description: description.into(),
+            scope: "Users".into(),
+            protected: false,
+        }
+    }
+
+    pub fn built_in(id: &str) -> Self {
+        Self { protected: true, ..Self::new(id, id, "") }
+    }
+
+    pub fn unknown(id: &str) -> Refusal {
+        Refusal::new("error-invalid-role", format!("There is no role {id}"))
+    }
+}
+
+impl Workspace {
+    pub fn flag(&self, setting: Setting<bool>) -> bool {
+        let stored = self.settings.get(setting.id);
+        stored.and_then(Value::as_bool).unwrap_or(setting.default)
+    }
+
+    pub fn number(&self, setting: Setting<i64>) -> i64 {
+        let stored = self.settings.get(setting.id);
+        stored.and_then(Value::as_i64).unwrap_or(setting.default)
+    }
+
+    pub fn text(&self, setting: Setting<&'static str>) -> &str {
+        let stored = self.settings.get(setting.id);
+        stored.and_then(Value::as_str).unwrap_or(setting.default)
+    }
+
+    pub fn list(&self, setting: Setting<&'static str>) -> Vec<&str> {
+        comma_separated(self.text(setting)).collect()
+    }
+
+    pub fn setting(&self, id: &str) -> Result<Value, Refusal> {
+        let default = settings::default_of(id)?;
+        Ok(self.settings.get(id).cloned().unwrap_or(default))
+    }
+
+    pub fn settings(&self) -> BTreeMap<&'static str, Value> {
+        let current = |(id, default)| (id, self.settings.get(id).cloned().unwrap_or(default));
+        settings::defaults().into_iter().map(current).collect()
+    }
+
+    pub fn set(&mut self, id: &str, value: Value) -> Result<(), Refusal> {
+        settings::check(id, &value)?;
+        if id == settings::DEFAULT_ROLES.id {
+            let mut roles = comma_separated(value.as_str().unwrap_or_default());
+            if let Some(role) = roles.find(|role| !self.has_role(role)) {
+                return Err(settings::invalid_value(id, &format!("there is no role {role}")));
+            }
+        }
+        self.settings.insert(id.to_owned(), value);
+        Ok(())
+    }
+
+    pub fn default_roles(&self) -> Vec<String> {
+        let roles = comma_separated(self.text(settings::DEFAULT_ROLES));
+        without_repeats(&roles.map(str::to_owned).collect::<Vec<_>>())
+    }
+
+    pub fn roles(&self) -> Vec<Role> {
+        let built_in = BUILT_IN_ROLES.into_iter().map(Role::built_in);
+        built_in.chain(self.roles.iter().cloned()).collect()
+    }
+
+    pub fn role(&self, id: &str) -> Option<Role> {
+        self.roles().into_iter().find(|role| role.id == id)
+    }
+
+    pub fn has_role(&self, id: &str) -> bool {
+        self.role(id).is_some()
+    }
+
+    pub fn add_role(&mut self, role: Role) -> Result<(), Refusal> {
+        let name = role.name.to_lowercase();
+        let is_twin = |other: &Role| other.id == role.id || other.name.to_lowercase() == name;
+        if self.roles().iter().any(is_twin) {
+            let message = format!("Role name {} already exists", role.name);
+            return Err(Refusal::new("error-duplicate-role-names-not-allowed", message));
+        }
+        self.roles.push(role);
+        Ok(())
+    }
+
+    pub fn remove_role(&mut self, id: &str) {
+        self.roles.retain(|role| role.id != id);
+        for holders in self.permissions.values_mut() {
+            holders.retain(|role| role != id);
+        }
+    }
+
+    pub fn holders(&self, permission: Permission) -> Vec<&str> {
+        match self.permissions.get(permission.id()) {
+            Some(roles) => roles.iter().map(String::as_str).collect(),
+            None => permission.default_roles().to_vec(),
+        }
+    }
+
+    pub fn grants(&self, roles: &[String], permission: Permission) -> bool {
+        let holders = self.holders(permission);
+        roles.iter().any(|role| holders.contains(&role.as_str()))
+    }
+
+    pub fn set_holders(&mut self, permission: Permission, roles: &[String]) -> Result<(), Refusal> {
+        if let Some(unknown) = roles.iter().find(|role| !self.has_role(role)) {
+            return Err(Role::unknown(unknown));
+        }
+        if permission == Permission::AccessPermissions && !roles.iter().any(|role| role == ADMIN) {
+            let message = "The admin role cannot lose access-permissions";
+            return Err(Refusal::new("error-action-not-allowed", message));
+        }
+        self.permissions.insert(permission.id().into(), without_repeats(roles));
+        Ok(())
+    }
+
+    pub fn grant(&mut self, permission: Permission, role: &str) -> Result<(), Refusal> {
+        let holders = self.holders(permission).into_iter().chain([role]);
+        self.set_holders(permission, &holders.map(str::to_owned).collect::<Vec<_>>())
+    }
+}
+
+fn comma_separated(text: &str) -> impl Iterator<Item = &str> {
+    text.split(',').map(str::trim).filter(|item| !item.is_empty())
+}
+
+pub fn without_repeats(roles: &[String]) -> Vec<String> {
+    let mut seen = std::collections::BTreeSet::new();
+    roles.iter().filter(|role| seen.insert(*role)).cloned().collect()
+}

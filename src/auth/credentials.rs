@@ -1,0 +1,102 @@
+//! The stored forms of whatever proves who somebody is.
+
+use super::key_ring::{Purpose, Sealed};
+use super::secret::Secret;
+use crate::timestamp::Timestamp;
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Credentials {
+    pub password: Option<Sealed>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub totp: Option<Enrolment>,
+    /// A seed that was handed out and has not been confirmed with a code.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pending_seed: Option<Sealed>,
+    pub email_factor: bool,
+    /// Sessions of any other generation have ended.
+    pub generation: u64,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub personal_tokens: Vec<PersonalToken>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub verification: Option<Verification>,
+}
+
+impl Credentials {
+    pub fn end_sessions(&mut self) {
+        self.generation += 1;
+    }
+
+    pub fn end_all_tokens(&mut self) {
+        self.end_sessions();
+        self.personal_tokens.clear();
+    }
+
+    pub fn remove_totp(&mut self) {
+        (self.totp, self.pending_seed) = (None, None);
+    }
+
+    pub fn personal_token(&self, hash: &str) -> Option<&PersonalToken> {
+        self.personal_tokens.iter().find(|token| token.hash == hash)
+    }
+
+    /// Everything here that depends on the key ring.
+    pub fn sealed_values(&mut self) -> Vec<(Purpose, &mut Sealed)> {
+        let mut values = Vec::new();
+        values.extend(self.password.as_mut().map(|hash| (Purpose::Password, hash)));
+        values.extend(self.pending_seed.as_mut().map(|seed| (Purpose::TotpSeed, seed)));
+        if let Some(Enrolment { seed, backup_codes }) = &mut self.totp {
+            values.extend([(Purpose::TotpSeed, seed), (Purpose::BackupCodes, backup_codes)]);
+        }
+        values
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Enrolment {
+    pub seed: Sealed,
+    pub backup_codes: Sealed,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct PersonalToken {
+    pub name: String,
+    pub hash: String,
+    pub created_at: Timestamp,
+    pub last_part: String,
+    pub bypass_two_factor: bool,
+}
+
+impl PersonalToken {
+    pub fn new(name: &str, token: &Secret, bypass_two_factor: bool, created_at: Timestamp) -> Self {
+        const SHOWN: usize = 6;
+        let text = token.expose();
+        Self {
+            name: name.into(),
+            hash: token.token_hash(),
+            created_at,
+            last_part: text.get(text.len().saturating_sub(SHOWN)..).unwrap_or_default().into(),
+            bypass_two_factor,
+        }
+    }
+}
+
+/// The token in the latest verification mail.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Verification {
+    pub hash: String,
+    pub expires: Timestamp,
+}
+
+/// What a login token stands for. It is stored under the token's hash.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Session {
+    pub user_id: String,
+    pub generation: u64,
+    pub created_at: Timestamp,
+    pub expires: Timestamp,
+}

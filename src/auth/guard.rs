@@ -1,0 +1,63 @@
+//! A user's short-lived second-factor state. It is an item of its own, so that guesses and
+//! challenges never contend with changes to the user.
+
+use super::{key_ring::Sealed, lockout::Lockout};
+use crate::timestamp::{MINUTE, Timestamp};
+use serde::{Deserialize, Serialize};
+
+const REMEMBERED_PASSES: usize = 24;
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Guard {
+    pub lockout: Lockout,
+    /// TOTP codes of this step and of earlier ones are used up.
+    pub last_step: u64,
+    pub email_code: Option<EmailCode>,
+    passes: Vec<(String, Timestamp)>,
+    code_mailed_at: Option<Timestamp>,
+    confirmation_mailed_at: Option<Timestamp>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct EmailCode {
+    pub code: Sealed,
+    pub address: String,
+    pub expires: Timestamp,
+}
+
+impl Guard {
+    /// Whether the client with this fingerprint passed in the last `seconds`.
+    pub fn remembers(&self, client: &str, seconds: i64, now: Timestamp) -> bool {
+        let is_recent = |at: &Timestamp| seconds > 0 && now < at.plus(seconds);
+        self.passes.iter().any(|(known, at)| known == client && is_recent(at))
+    }
+
+    pub fn remember(&mut self, client: &str, now: Timestamp) {
+        self.passes.retain(|(known, _)| known != client);
+        self.passes.insert(0, (client.to_owned(), now));
+        self.passes.truncate(REMEMBERED_PASSES);
+    }
+
+    /// The mailed code, while it has not expired and the address is still the user's.
+    pub fn standing_code(&self, address: &str, now: Timestamp) -> Option<&EmailCode> {
+        let code = self.email_code.as_ref();
+        code.filter(|code| code.address == address && now < code.expires)
+    }
+
+    pub fn take_turn_to_mail_code(&mut self, now: Timestamp) -> bool {
+        once_a_minute(&mut self.code_mailed_at, now)
+    }
+
+    pub fn take_turn_to_mail_confirmation(&mut self, now: Timestamp) -> bool {
+        once_a_minute(&mut self.confirmation_mailed_at, now)
+    }
+}
+
+fn once_a_minute(last: &mut Option<Timestamp>, now: Timestamp) -> bool {
+    let is_due = last.is_none_or(|last| last.plus(MINUTE) <= now);
+    if is_due {
+        *last = Some(now);
+    }
+    is_due
+}

@@ -1,0 +1,10 @@
+//! Passwords, tokens, second factors, lockout and the key ring. Nothing here does I/O.
+
+pub mod credentials;
+pub mod guard;
+pub mod key_ring;
+pub mod lockout;
+pub mod password;
+pub mod random;
+pub mod secret;
+pub mod totp;

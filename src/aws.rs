@@ -1,0 +1,28 @@
+//! How every AWS client is set up: TLS, timeouts and retries.
+
+use aws_config::{
+    BehaviorVersion, ConfigLoader, SdkConfig, retry::RetryConfig, timeout::TimeoutConfig,
+};
+use aws_smithy_http_client::tls::{Provider, rustls_provider::CryptoMode};
+use std::time::Duration;
+
+/// The usual AWS configuration, from the environment.
+pub async fn from_env() -> SdkConfig {
+    let client = aws_smithy_http_client::Builder::new()
+        .tls_provider(Provider::Rustls(CryptoMode::Ring))
+        .build_https();
+    loader().http_client(client).load().await
+}
+
+/// The SDK would wait five minutes for a reply; API Gateway waits thirty seconds for ours.
+pub fn loader() -> ConfigLoader {
+    let timeouts = TimeoutConfig::builder()
+        .connect_timeout(Duration::from_secs(1))
+        .operation_attempt_timeout(Duration::from_secs(2))
+        .operation_timeout(Duration::from_secs(7))
+        .build();
+    let retries = RetryConfig::standard()
+        .with_max_attempts(4)
+        .with_initial_backoff(Duration::from_millis(50));
+    aws_config::defaults(BehaviorVersion::latest()).timeout_config(timeouts).retry_config(retries)
+}

@@ -1,0 +1,39 @@
+//! What the two functions that take batches share.
+
+use crate::timestamp::Timestamp;
+use serde::Serialize;
+use std::time::Duration;
+use tokio::time::Instant;
+
+/// Lambda delivers the listed items again.
+#[derive(Debug, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct BatchReply {
+    batch_item_failures: Vec<ItemFailure>,
+}
+
+#[derive(Debug, Serialize)]
+#[serde(rename_all = "camelCase")]
+struct ItemFailure {
+    item_identifier: String,
+}
+
+impl BatchReply {
+    pub fn has_failed(&self, id: &str) -> bool {
+        self.batch_item_failures.iter().any(|failure| failure.item_identifier == id)
+    }
+}
+
+impl FromIterator<String> for BatchReply {
+    fn from_iter<I: IntoIterator<Item = String>>(ids: I) -> Self {
+        let failures = ids.into_iter().map(|item_identifier| ItemFailure { item_identifier });
+        Self { batch_item_failures: failures.collect() }
+    }
+}
+
+/// When to stop, so that there is time left to say which items were not reached.
+pub fn stop_time(context: &lambda_http::Context) -> Instant {
+    const MARGIN: Duration = Duration::from_secs(1);
+    let now = Duration::from_micros(Timestamp::now().micros().unsigned_abs());
+    Instant::now() + Duration::from_millis(context.deadline).saturating_sub(now + MARGIN)
+}

@@ -1,0 +1,118 @@
+//! Sample accounts, so that Rocket.Chat's published example and the files in `events/` work as
+//! they stand. Every credential here is public.
+
+use super::init;
+use super::place::{Location, Place};
+use crate::account::user::{Email, Handle, User};
+use crate::account::{permission::LIVECHAT_AGENT, policy::Permit, settings, workspace::Workspace};
+use crate::auth::credentials::{Enrolment, PersonalToken};
+use crate::auth::{key_ring::Purpose, password::Digest, secret::Secret};
+use crate::embedded::{Embedded, make_private_folder};
+use crate::error::{Error, Result};
+use crate::operations::{self, Work, passwords};
+use crate::store::records::Former;
+use std::path::Path;
+
+const ADMIN_ID: &str = "rbAXPnMktTFbNpwtJ";
+const ADMIN_TOKEN: &str = "RScctEHSmLGZGywfIhWyRpyofhKOiMoUIpimhvheU3f";
+const AGENT_ID: &str = "PMGoujw82oETsaw9828rQh2oXM";
+const PASSWORD: &str = "Sample-passw0rd-1";
+const TOTP_SEED: &str = "GEZDGNBVGY3TQOJQGEZDGNBVGY3TQOJQ";
+const CUSTOM_FIELDS: &str = r#"{"clearance": {"type": "text"}, "team": {"type": "text"}}"#;
+/// The admin comes last: once they exist, the rest does.
+const IDS: [&str; 6] =
+    [AGENT_ID, "sample.totp", "sample.email", "sample.password", "sample.script", ADMIN_ID];
+const MARKER: &str = "demo";
+
+pub fn is_in(folder: &Path) -> bool {
+    folder.join(MARKER).exists()
+}
+
+/// Opens the folder, with the sample accounts in it. Real accounts never get this company.
+pub async fn open(location: &Location) -> Result<Place> {
+    let folder = &location.data;
+    if location.stack.is_some() || (Embedded::exists_in(folder) && !is_in(folder)) {
+        return Err(Error::Failed("the demo's credentials are public, so it needs a folder of its own: give --data a new one".into()));
+    }
+    let marked = make_private_folder(folder).and_then(|()| std::fs::write(folder.join(MARKER), ""));
+    marked.map_err(|cause| Error::failed(&folder.display().to_string(), cause))?;
+    let place = location.open_or_create().await?;
+    init::foundation(&place).await?;
+    if place.run("demo", |work| async move { has_existed(&work, ADMIN_ID).await }).await? {
+        return Ok(place);
+    }
+    let edit = |workspace: &mut Workspace| {
+        // The published example's password is "passw0rd".
+        workspace.set(settings::PASSWORD_POLICY.id, false.into())?;
+        workspace.set(settings::CUSTOM_FIELDS.id, CUSTOM_FIELDS.into())
+    };
+    place
+        .run("demo", |work| async move { operations::init::edit_workspace(&work, edit).await })
+        .await?;
+    for id in IDS {
+        place.run("demo", |work| async move { seed(&work, id).await }).await?;
+    }
+    Ok(place)
+}
+
+async fn has_existed(work: &Work, id: &str) -> Result<bool> {
+    Ok(work.store.get::<User>(id).await?.is_some()
+        || work.store.get::<Former>(&Handle::Id(id.into())).await?.is_some())
+}
+
+async fn seed(work: &Work, id: &str) -> Result<()> {
+    if has_existed(work, id).await? {
+        return Ok(());
+    }
+    let username = if id == ADMIN_ID { "sample.admin" } else { id };
+    let mut user = User {
+        version: 1,
+        username: Some(username.into()),
+        name: Some(username.replace("sample.", "Sample ")),
+        emails: vec![Email { address: format!("{username}@example.com"), verified: true }],
+        roles: vec!["user".into()],
+        ..User::new(id.into(), work.now)
+    };
+    passwords::set(work, &mut user, Digest::of(&Secret::new(PASSWORD))).await?;
+    let token =
+        Secret::new(if id == ADMIN_ID { ADMIN_TOKEN.into() } else { format!("{id}-token") });
+    let bypass = [ADMIN_ID, "sample.script"].contains(&id);
+    user.credentials.personal_tokens.push(PersonalToken::new("sample", &token, bypass, work.now));
+    match id {
+        ADMIN_ID => user.roles.push("admin".into()),
+        AGENT_ID => {
+            (user.username, user.name) = (Some("agent2".into()), Some("Agent 2".into()));
+            user.emails = vec![Email { address: "agent2@agent.com".into(), verified: false }];
+            user.roles.push(LIVECHAT_AGENT.into());
+            user.carried.rooms.push("GENERAL".into());
+            user.credentials.personal_tokens.clear();
+        }
+        "sample.totp" => {
+            user.credentials.totp = Some(Enrolment {
+                seed: work.app.keys.seal(Purpose::TotpSeed, id, &Secret::new(TOTP_SEED)).await?,
+                backup_codes: work
+                    .app
+                    .keys
+                    .seal(Purpose::BackupCodes, id, &Secret::new(""))
+                    .await?,
+            });
+        }
+        "sample.email" => user.credentials.email_factor = true,
+        _ => {}
+    }
+    work.save_imported(Permit::for_operator(), &user).await
+}
+
+pub fn introduction(url: &str) -> String {
+    format!(
+        r#"
+These are sample accounts: log in as sample.admin with {PASSWORD}, or update a user now:
+
+curl -s {url}/api/v1/users.update \
+  -H 'X-User-Id: {ADMIN_ID}' \
+  -H 'X-Auth-Token: {ADMIN_TOKEN}' \
+  -H 'Content-Type: application/json' \
+  -d '{{"userId": "{AGENT_ID}", "data": {{"name": "Agent 2 Updated", "email": "agent2@agent.com", "customFields": {{"clearance": "High", "team": "Queen"}}}}}}'
+"#
+    )
+}

@@ -1,0 +1,81 @@
+//! `roster init`.
+
+use super::place::{Location, Place};
+use crate::account::{patch::Patch, settings, workspace::Workspace};
+use crate::auth::{random, secret::Secret};
+use crate::config;
+use crate::error::{Refusal, Result};
+use crate::operations::init;
+use serde_json::Value;
+use std::process::ExitCode;
+
+pub async fn run(location: &Location) -> Result<ExitCode> {
+    let place = location.open_or_create().await?;
+    foundation(&place).await?;
+    overwrite_settings(&place).await?;
+    if !first_admin(&place).await? {
+        println!("An admin exists already; `roster recover USER` lets one back in.");
+    }
+    place.deliver().await?;
+    Ok(ExitCode::SUCCESS)
+}
+
+/// The key ring and the provisioner: all but a person.
+pub async fn foundation(place: &Place) -> Result<()> {
+    init::first_key(&place.app).await?;
+    place
+        .run(
+            "init",
+            |work| async move { init::edit_workspace(&work, init::provisioner_role).await },
+        )
+        .await?;
+    place.run("init", |work| async move { init::provisioner(&work).await }).await
+}
+
+pub async fn overwrite_settings(place: &Place) -> Result<()> {
+    let mut wanted = Vec::new();
+    for (name, text) in std::env::vars_os() {
+        let Some(id) = name.to_str().and_then(|name| name.strip_prefix("OVERWRITE_SETTING_"))
+        else {
+            continue;
+        };
+        let text = text.to_string_lossy();
+        match settings::default_of(id) {
+            Ok(Value::String(_)) => wanted.push((id.to_owned(), text.into())),
+            Ok(_) => wanted.push((
+                id.to_owned(),
+                serde_json::from_str(&text.to_lowercase()).unwrap_or(Value::Null),
+            )),
+            Err(_) => eprintln!(
+                "warning: OVERWRITE_SETTING_{id} is ignored: there is no such setting here"
+            ),
+        }
+    }
+    let edit = |workspace: &mut Workspace| -> Result<(), Refusal> {
+        wanted.iter().try_for_each(|(id, value)| workspace.set(id, value.clone()))
+    };
+    place.run("init", |work| async move { init::edit_workspace(&work, edit).await }).await
+}
+
+/// Whether one had to be made.
+pub async fn first_admin(place: &Place) -> Result<bool> {
+    let (given, generated) = (config::optional("ADMIN_PASS").map(Secret::new), random::password()?);
+    let username = config::optional("ADMIN_USERNAME").unwrap_or_else(|| "admin".into());
+    let patch = &Patch {
+        username: Some(username.clone()),
+        name: config::optional("ADMIN_NAME").or(Some("Administrator".into())),
+        email: config::optional("ADMIN_EMAIL"),
+        password: given.clone().or(Some(generated.clone())),
+        ..Patch::default()
+    };
+    let is_made = place
+        .run("init", |work| async move { init::first_admin(&work, patch.clone()).await })
+        .await?;
+    if is_made {
+        println!("Created the admin {username}.");
+        if given.is_none() {
+            println!("Their password, shown only this once: {}", generated.expose());
+        }
+    }
+    Ok(is_made)
+}

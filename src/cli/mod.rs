@@ -1,0 +1,59 @@
+//! The operator's commands.
+
+mod demo;
+mod init;
+mod invoke;
+mod place;
+mod serve;
+
+use crate::error::{Error, Result};
+use clap::{Parser, Subcommand};
+use place::Location;
+use std::process::ExitCode;
+
+/// A user directory that speaks Rocket.Chat's user API.
+#[derive(Parser)]
+#[command(name = "roster", version)]
+struct Arguments {
+    #[command(flatten)]
+    location: Location,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Serve the API
+    Serve(serve::Options),
+    /// Make the first key and the first admin; safe to repeat
+    ///
+    /// Reads ADMIN_USERNAME, ADMIN_EMAIL, ADMIN_NAME, ADMIN_PASS and OVERWRITE_SETTING_<id>.
+    /// Without ADMIN_PASS a password is generated, and shown once.
+    Init,
+    /// Run one Lambda event through the function that it belongs to, and print the reply
+    Invoke(invoke::Options),
+}
+
+/// `roster`. Exits with 0 if all went well, 1 if some of the work failed, 2 if it had to stop.
+pub fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let runtime = tokio::runtime::Runtime::new().map_err(|cause| Error::failed("starting", cause));
+    runtime.and_then(|runtime| runtime.block_on(run(arguments))).unwrap_or_else(|error| {
+        eprintln!("roster: {}", printable(&error.to_string()));
+        ExitCode::from(2)
+    })
+}
+
+async fn run(Arguments { location, command }: Arguments) -> Result<ExitCode> {
+    match command {
+        Command::Serve(options) => serve::run(&location, options).await,
+        Command::Init => init::run(&location).await,
+        Command::Invoke(options) => invoke::run(&location, options).await,
+    }
+}
+
+/// Users' text must not drive the terminal, or pass for a line of ours.
+fn printable(text: &str) -> String {
+    let escape = |c: char| if c.is_control() { c.escape_default().to_string() } else { c.into() };
+    text.chars().map(escape).collect()
+}

@@ -1,0 +1,166 @@
+//! Stands in for AWS, in a folder. The real SDK clients make their real requests, and this module
+//! answers them in the same process, so no code above it knows that it runs on a laptop.
+
+mod dynamodb;
+mod files;
+
+pub use files::{make_private_folder, private_file};
+
+use crate::config::{Config, DEFAULT_AUDIT_RETENTION_DAYS};
+use crate::error::{Error, Result};
+use crate::outbox::Outbox;
+use aws_config::{Region, SdkConfig};
+use aws_sdk_dynamodb::config::{Credentials, http::HttpRequest, http::HttpResponse};
+use aws_smithy_runtime_api::client::http::{
+    HttpConnector, HttpConnectorFuture, SharedHttpConnector, http_client_fn,
+};
+use aws_smithy_runtime_api::client::result::ConnectorError;
+use dynoxide::Database;
+use serde_json::{Value, json};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::time::Duration;
+
+const DATABASE: &str = "table.db";
+
+pub struct Embedded {
+    pub folder: PathBuf,
+    database: Database,
+    has_outgoing: AtomicBool,
+    delivering: tokio::sync::Mutex<()>,
+}
+
+/// An HTTP status and a JSON body.
+pub type Answer = (u16, String);
+
+fn fault(status: u16, kind: &str, message: impl ToString) -> Answer {
+    (status, json!({"__type": kind, "message": message.to_string()}).to_string())
+}
+
+pub fn config() -> Config {
+    Config {
+        table: dynamodb::TABLE.into(),
+        key_ring_secret: files::KEY_RING.into(),
+        mail_from: Some("roster@localhost".into()),
+        audit_retention_days: DEFAULT_AUDIT_RETENTION_DAYS,
+        workspace_cache_seconds: 0,
+    }
+}
+
+impl Embedded {
+    pub fn exists_in(folder: &Path) -> bool {
+        folder.join(DATABASE).exists()
+    }
+
+    /// Several processes may have the same folder open.
+    pub fn open(folder: &Path) -> Result<Self> {
+        let doing = format!("opening {}", folder.display());
+        make_private_folder(folder).map_err(|cause| Error::failed(&doing, cause))?;
+        let database = Database::new(&folder.join(DATABASE).to_string_lossy());
+        Self::with_database(folder, database.map_err(|cause| Error::failed(&doing, cause))?)
+    }
+
+    pub fn with_database(folder: &Path, database: Database) -> Result<Self> {
+        let embedded = Self {
+            folder: folder.into(),
+            database,
+            has_outgoing: AtomicBool::new(true),
+            delivering: Default::default(),
+        };
+        embedded.create_tables()?;
+        Ok(embedded)
+    }
+
+    /// `operation` is the end of `X-Amz-Target`. SES, which has no such header, passes `SendEmail`.
+    pub fn answer(&self, operation: &str, request: Value) -> Answer {
+        let result = match operation {
+            "GetSecretValue" => self.read_key_ring(),
+            "PutSecretValue" => self.write_key_ring(&request),
+            "SendEmail" => self.write_mail(&request),
+            "PutEvents" => self.write_events(&request),
+            "SendMessage" => self.write_reject(&request),
+            _ => return self.answer_dynamodb(operation, request),
+        };
+        result.unwrap_or_else(|cause| fault(500, "InternalFailure", cause))
+    }
+
+    pub async fn sdk_config(self: &Arc<Self>) -> SdkConfig {
+        sdk_config(InProcess(self.clone())).await
+    }
+
+    /// Delivers, if a commit of this process has left something to deliver.
+    pub async fn deliver_own(&self, outbox: &Outbox) -> Result<()> {
+        // Waits for a delivery under way, which may hold this caller's mail.
+        drop(self.delivering.lock().await);
+        match self.has_outgoing.load(SeqCst) {
+            true => self.deliver(outbox).await,
+            false => Ok(()),
+        }
+    }
+
+    /// Plays the stream and its trigger: hands the outbox everything that is waiting.
+    pub async fn deliver(&self, outbox: &Outbox) -> Result<()> {
+        let _in_this_process = self.delivering.lock().await;
+        let _among_processes =
+            self.lock("outbox.lock").map_err(|cause| Error::failed("outbox.lock", cause))?;
+        self.has_outgoing.store(false, SeqCst);
+        let mut after = None;
+        while let Some((event, positions)) = self.stream_batch(after.as_deref())? {
+            let reply =
+                outbox.handle(event, tokio::time::Instant::now() + Duration::from_secs(60)).await;
+            let done = positions.iter().filter(|position| !reply.has_failed(position));
+            self.remove_from_stream(done)?;
+            after = positions.last().cloned();
+        }
+        Ok(())
+    }
+}
+
+/// Nothing of the user's own AWS set-up applies: no request leaves the process.
+pub async fn sdk_config(connector: impl HttpConnector + 'static) -> SdkConfig {
+    let connector = SharedHttpConnector::new(connector);
+    crate::aws::loader()
+        .http_client(http_client_fn(move |_, _| connector.clone()))
+        .credentials_provider(Credentials::new("embedded", "embedded", None, None, "embedded"))
+        .region(Region::from_static("us-east-1"))
+        .endpoint_url("http://127.0.0.1")
+        .use_fips(false)
+        .use_dual_stack(false)
+        .load()
+        .await
+}
+
+pub fn operation_and_body(target: Option<&str>, body: &[u8]) -> (String, Value) {
+    let operation = target.and_then(|target| target.rsplit('.').next()).unwrap_or("SendEmail");
+    (operation.into(), serde_json::from_slice(body).unwrap_or_default())
+}
+
+pub fn read_request(request: &HttpRequest) -> (String, Value) {
+    operation_and_body(
+        request.headers().get("x-amz-target"),
+        request.body().bytes().unwrap_or_default(),
+    )
+}
+
+pub fn response((status, body): Answer) -> Result<HttpResponse, ConnectorError> {
+    let status = status.try_into().map_err(|cause| ConnectorError::other(Box::new(cause), None))?;
+    Ok(HttpResponse::new(status, body.into()))
+}
+
+struct InProcess(Arc<Embedded>);
+
+impl std::fmt::Debug for InProcess {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.0.folder.fmt(out)
+    }
+}
+
+impl HttpConnector for InProcess {
+    fn call(&self, request: HttpRequest) -> HttpConnectorFuture {
+        let (operation, mut body) = read_request(&request);
+        // No reply can be lost here, and the database would hold every token for ten minutes.
+        body.as_object_mut().map(|fields| fields.remove("ClientRequestToken"));
+        HttpConnectorFuture::ready(response(self.0.answer(&operation, body)))
+    }
+}

@@ -1,0 +1,109 @@
+//! The three ways an operation can end badly. Each entry point maps them once.
+
+use serde_json::Value;
+use std::fmt;
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Debug)]
+pub enum Error {
+    /// The caller asked for something that cannot be done. Trying again will not help.
+    Refused(Refusal),
+    /// Something changed between the read and the commit: read again and decide again.
+    Stale,
+    /// A fault on our side. The text is for the log, never for the caller.
+    Failed(String),
+}
+
+impl Error {
+    /// Keeps only the `Display` chain: the `Debug` form of an SDK error holds whole replies.
+    pub fn failed(doing: &str, cause: impl std::error::Error) -> Self {
+        let causes = std::iter::successors(cause.source(), |cause| cause.source());
+        Self::Failed(
+            causes.fold(format!("{doing}: {cause}"), |text, cause| format!("{text}: {cause}")),
+        )
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Refused(refusal) => refusal.fmt(out),
+            Self::Stale => out.write_str("other writes kept changing the same items"),
+            Self::Failed(text) => out.write_str(text),
+        }
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl From<Refusal> for Error {
+    fn from(refusal: Refusal) -> Self {
+        Self::Refused(refusal)
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Kind {
+    Invalid,
+    /// Invalid, with a message that clients match whole, so the code is not appended.
+    Verbatim,
+    Unauthenticated,
+    Forbidden,
+    VersionMismatch,
+}
+
+/// A "no" that is safe to show to the caller.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Refusal {
+    pub kind: Kind,
+    pub code: &'static str,
+    pub message: String,
+    pub details: Option<Value>,
+    /// The field at fault, so that a bulk file can name the column.
+    pub field: Option<String>,
+}
+
+impl Refusal {
+    pub fn new(code: &'static str, message: impl Into<String>) -> Self {
+        Self { kind: Kind::Invalid, code, message: message.into(), details: None, field: None }
+    }
+
+    pub fn invalid_params(message: impl Into<String>) -> Self {
+        Self::new("invalid-params", message)
+    }
+
+    pub fn invalid_field(field: &str, cause: impl fmt::Display) -> Self {
+        Self::invalid_params(format!("{field}: {cause}")).about(field)
+    }
+
+    pub fn not_logged_in() -> Self {
+        const MESSAGE: &str = "You must be logged in to do this.";
+        Self::new(MESSAGE, MESSAGE).of_kind(Kind::Unauthenticated)
+    }
+
+    pub fn of_kind(self, kind: Kind) -> Self {
+        Self { kind, ..self }
+    }
+
+    pub fn with_details(self, details: Value) -> Self {
+        let details = Some(details);
+        Self { details, ..self }
+    }
+
+    pub fn about(self, field: &str) -> Self {
+        let field = Some(field.to_owned());
+        Self { field, ..self }
+    }
+}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.kind {
+            Kind::Verbatim | Kind::Unauthenticated => out.write_str(&self.message),
+            _ => write!(out, "{} [{}]", self.message, self.code),
+        }
+    }
+}
+
+impl std::error::Error for Refusal {}

@@ -1,0 +1,141 @@
+//! Permissions and roles.
+
+use super::wire::{Id, Nothing, Target};
+use super::{reply::Json, route::Call};
+use crate::account::permission::Permission;
+use crate::account::workspace::{Role, Workspace};
+use crate::error::{Refusal, Result};
+use crate::input::{self, Object, Text};
+use crate::limits;
+use crate::operations::{authenticate::Caller, workspace};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+#[derive(Serialize, JsonSchema)]
+struct Holders {
+    _id: &'static str,
+    roles: Vec<String>,
+}
+
+fn all_holders(workspace: &Workspace) -> Vec<Holders> {
+    let holders = |permission: &Permission| Holders {
+        _id: permission.id(),
+        roles: workspace.holders(*permission).into_iter().map(str::to_owned).collect(),
+    };
+    Permission::ALL.iter().map(holders).collect()
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct PermissionList {
+    update: Vec<Holders>,
+    remove: Vec<Holders>,
+}
+
+pub async fn permissions(_: Call, caller: Caller, _: Nothing) -> Result<Json<PermissionList>> {
+    Ok(Json(PermissionList { update: all_holders(&caller.actor.workspace), remove: Vec::new() }))
+}
+
+#[derive(Deserialize, JsonSchema)]
+pub struct Grants {
+    permissions: Vec<Object<Grant>>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+struct Grant {
+    #[serde(rename = "_id")]
+    id: Id,
+    roles: Vec<Id>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct Permissions {
+    permissions: Vec<Holders>,
+}
+
+pub async fn set_permissions(
+    call: Call,
+    caller: Caller,
+    body: Grants,
+) -> Result<Json<Permissions>> {
+    let pair = |Object(Grant { id, roles })| (id.0, roles.into_iter().map(|role| role.0).collect());
+    let grants: Vec<_> = body.permissions.into_iter().map(pair).collect();
+    let workspace = workspace::set_permissions(&call.work, &caller.actor, &grants).await?;
+    Ok(Json(Permissions { permissions: all_holders(&workspace) }))
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct Roles {
+    roles: Vec<Role>,
+}
+
+pub async fn roles(_: Call, caller: Caller, _: Nothing) -> Result<Json<Roles>> {
+    caller.actor.require(Permission::AccessPermissions)?;
+    Ok(Json(Roles { roles: caller.actor.workspace.roles() }))
+}
+
+#[derive(Deserialize, JsonSchema)]
+pub struct NewRole {
+    #[serde(deserialize_with = "input::not_empty")]
+    name: Id,
+    description: Option<Text<{ limits::NAME }>>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct RoleReply {
+    role: Role,
+}
+
+pub async fn create_role(call: Call, caller: Caller, body: NewRole) -> Result<Json<RoleReply>> {
+    let description = body.description.as_deref().unwrap_or_default();
+    let role =
+        workspace::create_role(&call.work, &caller.actor, body.name.trim(), description).await?;
+    Ok(Json(RoleReply { role }))
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct OfRole {
+    role_id: Id,
+}
+
+pub async fn delete_role(call: Call, caller: Caller, body: OfRole) -> Result<Json<Nothing>> {
+    workspace::delete_role(&call.work, &caller.actor, &body.role_id).await?;
+    Ok(Json(Nothing {}))
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Member {
+    #[serde(alias = "roleName")]
+    role_id: Id,
+    #[serde(flatten)]
+    target: Target,
+    /// Refused by name: ignoring it would grant everywhere what was meant for one room.
+    #[serde(alias = "scope")]
+    #[schemars(skip)]
+    room_id: Option<Text>,
+}
+
+pub async fn add_member(call: Call, caller: Caller, body: Member) -> Result<Json<RoleReply>> {
+    set_membership(call, caller, body, true).await
+}
+
+pub async fn remove_member(call: Call, caller: Caller, body: Member) -> Result<Json<RoleReply>> {
+    set_membership(call, caller, body, false).await
+}
+
+async fn set_membership(
+    call: Call,
+    caller: Caller,
+    body: Member,
+    is_member: bool,
+) -> Result<Json<RoleReply>> {
+    if Text::filled(body.room_id).is_some() {
+        return Err(Refusal::invalid_field("roomId", "there are no rooms here").into());
+    }
+    let user = body.target.required()?;
+    let role =
+        workspace::set_membership(&call.work, &caller.actor, &body.role_id, &user, is_member)
+            .await?;
+    Ok(Json(RoleReply { role }))
+}

@@ -1,0 +1,58 @@
+//! The audit's routes.
+
+use super::wire::{Id, page_size};
+use super::{reply::Json, route::Call};
+use crate::account::change::Change;
+use crate::error::Result;
+use crate::input::{self, Count};
+use crate::operations::{audit, authenticate::Caller};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+#[derive(Deserialize, JsonSchema)]
+pub struct Paging {
+    /// 50 unless given; at most 100.
+    count: Option<Count>,
+    /// The `nextCursor` of the page before.
+    cursor: Option<Count>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct OfUser {
+    #[serde(deserialize_with = "input::not_empty")]
+    user_id: Id,
+    #[serde(flatten)]
+    paging: Paging,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Entries {
+    /// Newest first.
+    entries: Vec<Change>,
+    count: usize,
+    /// Present when the page is full.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    next_cursor: Option<String>,
+}
+
+pub async fn of_user(call: Call, caller: Caller, query: OfUser) -> Result<Json<Entries>> {
+    page(call, caller, Some(query.user_id.0), query.paging).await
+}
+
+pub async fn of_workspace(call: Call, caller: Caller, paging: Paging) -> Result<Json<Entries>> {
+    page(call, caller, None, paging).await
+}
+
+async fn page(
+    call: Call,
+    caller: Caller,
+    user_id: Option<String>,
+    paging: Paging,
+) -> Result<Json<Entries>> {
+    let (before, size) = (paging.cursor.map(|version| version.0 as u64), page_size(paging.count));
+    let entries = audit::changes(&call.work, &caller.actor, user_id, before, size).await?;
+    let next_cursor = entries.get(size - 1).map(|last| last.version.to_string());
+    Ok(Json(Entries { count: entries.len(), entries, next_cursor }))
+}

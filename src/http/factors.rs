@@ -1,0 +1,113 @@
+//! Second factors, and the verified address that codes by mail depend on.
+
+use super::wire::{Address, Nothing, Target};
+use super::{reply::Json, route::Call};
+use crate::auth::{secret::Secret, totp};
+use crate::error::Result;
+use crate::input::{self, Text};
+use crate::operations::{authenticate::Caller, factors, verification};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+fn done((): ()) -> Json<Nothing> {
+    Json(Nothing {})
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct Seed {
+    secret: Secret,
+    url: Secret,
+}
+
+pub async fn enable_totp(call: Call, caller: Caller, _: Nothing) -> Result<Json<Seed>> {
+    let account = caller.user().username.clone().unwrap_or_else(|| caller.user().id.clone());
+    let secret = factors::begin_totp(&call.work, caller.actor).await?;
+    Ok(Json(Seed { url: totp::enrolment_url(&secret, &account), secret }))
+}
+
+#[derive(Deserialize, JsonSchema)]
+pub struct Code {
+    #[serde(deserialize_with = "input::not_empty")]
+    code: Text,
+}
+
+impl Code {
+    fn secret(&self) -> Secret {
+        Secret::new(self.code.trim())
+    }
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct BackupCodes {
+    codes: Vec<Secret>,
+}
+
+pub async fn validate_totp(call: Call, caller: Caller, body: Code) -> Result<Json<BackupCodes>> {
+    let codes = factors::confirm_totp(&call.work, caller, &body.secret()).await?;
+    Ok(Json(BackupCodes { codes }))
+}
+
+pub async fn regenerate_codes(call: Call, caller: Caller, body: Code) -> Result<Json<BackupCodes>> {
+    let codes = factors::regenerate_backup_codes(&call.work, caller.actor, &body.secret()).await?;
+    Ok(Json(BackupCodes { codes }))
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct Disabled {
+    disabled: bool,
+}
+
+pub async fn disable_totp(call: Call, caller: Caller, body: Code) -> Result<Json<Disabled>> {
+    factors::disable_totp(&call.work, caller.actor, &body.secret()).await?;
+    Ok(Json(Disabled { disabled: true }))
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct Remaining {
+    remaining: usize,
+}
+
+pub async fn codes_remaining(call: Call, caller: Caller, _: Nothing) -> Result<Json<Remaining>> {
+    let remaining = factors::backup_codes_remaining(&call.work, caller.user()).await?;
+    Ok(Json(Remaining { remaining }))
+}
+
+pub async fn reset_totp(call: Call, caller: Caller, target: Target) -> Result<Json<Nothing>> {
+    factors::reset_totp(&call.work, &caller.actor, target.handle()).await.map(done)
+}
+
+pub async fn enable_email(call: Call, caller: Caller, _: Nothing) -> Result<Json<Nothing>> {
+    factors::set_email_factor(&call.work, &caller.actor, true).await.map(done)
+}
+
+pub async fn disable_email(call: Call, caller: Caller, _: Nothing) -> Result<Json<Nothing>> {
+    factors::set_email_factor(&call.work, &caller.actor, false).await.map(done)
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct SendCode {
+    email_or_username: Address,
+}
+
+pub async fn send_email_code(call: Call, body: SendCode) -> Result<Json<Nothing>> {
+    factors::send_email_code(&call.work, body.email_or_username.trim()).await.map(done)
+}
+
+#[derive(Deserialize, JsonSchema)]
+pub struct SendConfirmation {
+    email: Address,
+}
+
+pub async fn send_confirmation(call: Call, body: SendConfirmation) -> Result<Json<Nothing>> {
+    verification::send_again(&call.work, body.email.trim()).await.map(done)
+}
+
+#[derive(Deserialize, JsonSchema)]
+pub struct Verify {
+    pub token: Secret,
+}
+
+pub async fn verify_email(call: Call, body: Verify) -> Result<Json<Nothing>> {
+    verification::confirm(&call.work, &body.token).await.map(done)
+}

@@ -1,0 +1,91 @@
+//! Events from an HTTP API, a REST API or a function URL, by way of `lambda_http`.
+
+use super::{Connection, Router};
+use base64::{Engine, prelude::BASE64_STANDARD};
+use lambda_http::http::{HeaderMap, Uri, header::HOST};
+use lambda_http::request::{LambdaRequest, RequestContext};
+use lambda_http::{Adapter, LambdaEvent, Request, RequestExt, Service, service_fn};
+use serde::Serialize;
+use std::convert::Infallible;
+
+pub async fn handle(
+    router: &Router,
+    mut event: LambdaEvent<LambdaRequest>,
+) -> Result<impl Serialize + use<>, Infallible> {
+    let target = take_target(&mut event.payload);
+    let handler = service_fn(|mut request: Request| {
+        *request.uri_mut() = target.clone();
+        let connection = connection(&request);
+        async move { Ok(router.handle(request, connection).await) }
+    });
+    Adapter::from(handler).call(event).await
+}
+
+/// Takes the path, without its stage, and the query out of the event. `lambda_http` panics on a
+/// host, a scheme, a target or base64 that it cannot parse, so it is left none of those.
+fn take_target(event: &mut LambdaRequest) -> Uri {
+    let (path, query, stage) = match event {
+        LambdaRequest::ApiGatewayV1(event) => {
+            defuse(
+                [&mut event.headers, &mut event.multi_value_headers],
+                &mut event.is_base64_encoded,
+                &event.body,
+            );
+            event.request_context.domain_name = None;
+            let single = std::mem::take(&mut event.query_string_parameters);
+            let multiple = std::mem::take(&mut event.multi_value_query_string_parameters);
+            let pairs = if multiple.is_empty() { single } else { multiple };
+            (event.path.take(), encode(pairs.iter()), event.request_context.stage.take())
+        }
+        LambdaRequest::ApiGatewayV2(event) => {
+            defuse([&mut event.headers], &mut event.is_base64_encoded, &event.body);
+            event.request_context.domain_name = None;
+            let query = event.raw_query_string.take().unwrap_or_default();
+            (
+                event.raw_path.take(),
+                encode(form_urlencoded::parse(query.as_bytes())),
+                event.request_context.stage.take(),
+            )
+        }
+        _ => return Uri::default(),
+    };
+    let path = path.unwrap_or_default();
+    // A stage may be called "api": no route's path goes on with a second "/api/".
+    let is_route = |rest: &&str| rest.starts_with("/api/") || rest.starts_with("/verify-email");
+    let unstaged = stage.and_then(|stage| path.strip_prefix(&format!("/{stage}")).filter(is_route));
+    format!("{}?{query}", unstaged.unwrap_or(&path)).parse().unwrap_or_default()
+}
+
+fn defuse<const N: usize>(
+    all_headers: [&mut HeaderMap; N],
+    is_base64: &mut bool,
+    body: &Option<String>,
+) {
+    for headers in all_headers {
+        headers.remove(HOST);
+    }
+    // Left as it is, such a body is then refused as not being JSON.
+    *is_base64 =
+        *is_base64 && body.as_ref().is_some_and(|body| BASE64_STANDARD.decode(body).is_ok());
+}
+
+fn encode(pairs: impl Iterator<Item = (impl AsRef<str>, impl AsRef<str>)>) -> String {
+    form_urlencoded::Serializer::new(String::new()).extend_pairs(pairs).finish()
+}
+
+/// From the gateway's context: `X-Forwarded-For` is the caller's to forge.
+fn connection(request: &Request) -> Connection {
+    let (request_id, address) = match request.request_context_ref() {
+        Some(RequestContext::ApiGatewayV1(context)) => {
+            (&context.request_id, &context.identity.source_ip)
+        }
+        Some(RequestContext::ApiGatewayV2(context)) => {
+            (&context.request_id, &context.http.source_ip)
+        }
+        _ => (&None, &None),
+    };
+    Connection {
+        request_id: request_id.clone().unwrap_or_default(),
+        address: address.clone().unwrap_or_default(),
+    }
+}

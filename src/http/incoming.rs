@@ -1,0 +1,139 @@
+//! A request's headers, query and body, taken apart once for all attempts at it.
+
+use super::Connection;
+use crate::auth::secret::Secret;
+use crate::error::Refusal;
+use crate::input::{self, Flag};
+use crate::limits;
+use crate::operations::{app::Mode, authenticate::Presented};
+use lambda_http::http::{HeaderMap, Method, Request, header};
+use serde::Deserialize;
+use serde_json::{Map, Value};
+use std::sync::OnceLock;
+
+const USER_AGENT_KEPT: usize = 120;
+
+pub struct Incoming {
+    headers: HeaderMap,
+    address: String,
+    pub user_agent: String,
+    /// The `{id}` of the route's path.
+    pub parameter: String,
+    /// The query of a GET, else the body. A fault in it is told only to those who are let in.
+    pub input: Result<Value, Refusal>,
+    pub query: Map<String, Value>,
+    /// Set once the caller is known, for the log.
+    pub caller_id: OnceLock<String>,
+}
+
+impl Incoming {
+    pub fn new(
+        request: &Request<impl AsRef<[u8]>>,
+        parameter: &str,
+        connection: &Connection,
+    ) -> Self {
+        let headers = request.headers().clone();
+        let query = form(request.uri().query().unwrap_or_default().as_bytes());
+        let input = match *request.method() {
+            Method::GET => Ok(query.clone().into()),
+            _ => body(&headers, request.body().as_ref()),
+        };
+        let user_agent = text(&headers, header::USER_AGENT.as_str()).unwrap_or_default();
+        Self {
+            user_agent: user_agent.chars().take(USER_AGENT_KEPT).collect(),
+            address: connection.address.clone(),
+            parameter: parameter.into(),
+            caller_id: OnceLock::new(),
+            headers,
+            input,
+            query,
+        }
+    }
+
+    pub fn presented(&self) -> Presented {
+        Presented {
+            user_id: text(&self.headers, "x-user-id"),
+            token: text(&self.headers, "x-auth-token").map(Secret::new),
+            method: text(&self.headers, "x-2fa-method").map(|method| method.to_lowercase()),
+            code: text(&self.headers, "x-2fa-code").map(Secret::new),
+            address: self.address.clone(),
+            user_agent: self.user_agent.clone(),
+            repeat: None,
+        }
+    }
+
+    /// However it is spelled: overlooking it would make a change that was not meant.
+    pub fn dry_run(&self) -> Result<bool, Refusal> {
+        let is_dry_run = |name: &str| name.replace(['_', '-'], "").eq_ignore_ascii_case("dryRun");
+        let Some((_, value)) = self.query.iter().find(|(name, _)| is_dry_run(name)) else {
+            return Ok(false);
+        };
+        Flag::deserialize(value)
+            .map(|flag| flag.0)
+            .map_err(|cause| Refusal::invalid_field("dryRun", cause))
+    }
+
+    pub fn mode(&self) -> Mode {
+        if self.dry_run() == Ok(true) { Mode::DryRun } else { Mode::Commit }
+    }
+
+    pub fn idempotency_key(&self) -> Result<Option<String>, Refusal> {
+        let key = text(&self.headers, "idempotency-key");
+        if key.as_ref().is_some_and(|key| key.chars().count() > limits::IDEMPOTENCY_KEY) {
+            let cause = format!("longer than the limit of {} characters", limits::IDEMPOTENCY_KEY);
+            return Err(Refusal::invalid_field("Idempotency-Key", cause));
+        }
+        Ok(key)
+    }
+
+    /// The versions that `If-Match` accepts; `None` for any.
+    pub fn if_match(&self) -> Option<Vec<u64>> {
+        let values = self.headers.get_all(header::IF_MATCH).iter();
+        let tags: Vec<&str> = values
+            .flat_map(|value| value.to_str().unwrap_or_default().split(','))
+            .map(str::trim)
+            .collect();
+        // A proxy that compresses a reply makes its tag weak.
+        let version = |tag: &&str| tag.trim_start_matches("W/").trim_matches('"').parse().ok();
+        (!tags.is_empty() && !tags.contains(&"*"))
+            .then(|| tags.iter().filter_map(version).collect())
+    }
+
+    /// The user that the request is about, so that they can be read together with the caller.
+    pub fn target_id(&self) -> Option<&str> {
+        let id = self.input.as_ref().ok()?.get("userId")?.as_str();
+        id.filter(|id| id.len() <= limits::ID)
+    }
+}
+
+fn text(headers: &HeaderMap, name: &str) -> Option<String> {
+    let text = String::from_utf8_lossy(headers.get(name)?.as_bytes());
+    Some(text.trim().to_owned()).filter(|text| !text.is_empty())
+}
+
+fn body(headers: &HeaderMap, bytes: &[u8]) -> Result<Value, Refusal> {
+    let kind = text(headers, header::CONTENT_TYPE.as_str()).unwrap_or_default().to_lowercase();
+    match bytes.trim_ascii().first() {
+        None => Ok(Map::new().into()),
+        // `curl -d` calls everything a form.
+        Some(first) if kind.contains("form-urlencoded") && !b"{[".contains(first) => {
+            Ok(form(bytes).into())
+        }
+        Some(_) => input::json(bytes),
+    }
+}
+
+/// `a=1&b[c]=2` as `{"a": "1", "b": {"c": "2"}}`.
+fn form(bytes: &[u8]) -> Map<String, Value> {
+    let mut fields = Map::new();
+    for (name, value) in form_urlencoded::parse(bytes) {
+        match name.strip_suffix(']').and_then(|name| name.split_once('[')) {
+            Some((outer, inner)) => {
+                let outer = fields.entry(outer).or_insert_with(|| Map::new().into());
+                outer.as_object_mut().map(|outer| outer.insert(inner.into(), value.into()))
+            }
+            None => Some(fields.insert(name.into(), value.into())),
+        };
+    }
+    fields
+}

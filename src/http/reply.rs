@@ -1,0 +1,184 @@
+//! Replies, in Rocket.Chat's envelopes.
+
+use crate::error::{Error, Kind, Refusal, Result};
+use lambda_http::http::{HeaderName, HeaderValue, Response, StatusCode};
+use schemars::{JsonSchema, Schema, SchemaGenerator};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+const JSON: &str = "application/json";
+const HTML: &str = "text/html; charset=utf-8";
+
+/// Serialisable, because the reply to a repeatable request is stored.
+#[derive(Serialize, Deserialize)]
+pub struct Reply {
+    pub status: u16,
+    headers: Vec<(String, String)>,
+    body: String,
+    #[serde(skip)]
+    code: Option<&'static str>,
+}
+
+/// What a handler returns.
+pub trait Output {
+    const MEDIA_TYPE: &str;
+
+    fn into_reply(self) -> Result<Reply>;
+
+    fn schema(generator: &mut SchemaGenerator) -> Schema;
+}
+
+/// `T`'s fields and `"success": true`.
+pub struct Json<T>(pub T);
+
+/// The same with an `ETag`, made from a user's version.
+pub struct Tagged<T>(pub T, pub u64);
+
+/// JSON without an envelope.
+pub struct Document(pub Value);
+
+pub struct Page(pub StatusCode, pub String);
+
+#[derive(Serialize, JsonSchema)]
+#[schemars(inline)]
+struct Success<T> {
+    #[serde(flatten)]
+    body: T,
+    success: bool,
+}
+
+#[derive(Default, Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Problem {
+    success: bool,
+    error: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    error_type: Option<&'static str>,
+    /// `error`, on a 401.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    status: Option<&'static str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    message: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    details: Option<Value>,
+}
+
+impl<T: Serialize + JsonSchema> Output for Json<T> {
+    const MEDIA_TYPE: &str = JSON;
+
+    fn into_reply(self) -> Result<Reply> {
+        let body = serde_json::to_string(&Success { body: self.0, success: true });
+        Ok(Reply::new(StatusCode::OK, JSON, body.map_err(|cause| Error::failed("a reply", cause))?))
+    }
+
+    fn schema(generator: &mut SchemaGenerator) -> Schema {
+        generator.subschema_for::<Success<T>>()
+    }
+}
+
+impl<T: Serialize + JsonSchema> Output for Tagged<T> {
+    const MEDIA_TYPE: &str = JSON;
+
+    fn into_reply(self) -> Result<Reply> {
+        Ok(Json(self.0).into_reply()?.with("etag", &format!("\"{}\"", self.1)))
+    }
+
+    fn schema(generator: &mut SchemaGenerator) -> Schema {
+        Json::<T>::schema(generator)
+    }
+}
+
+impl Output for Document {
+    const MEDIA_TYPE: &str = JSON;
+
+    fn into_reply(self) -> Result<Reply> {
+        Ok(Reply::new(StatusCode::OK, JSON, self.0.to_string()))
+    }
+
+    fn schema(generator: &mut SchemaGenerator) -> Schema {
+        generator.subschema_for::<serde_json::Map<String, Value>>()
+    }
+}
+
+impl Output for Page {
+    const MEDIA_TYPE: &str = "text/html";
+
+    fn into_reply(self) -> Result<Reply> {
+        let policy = "default-src 'none'; style-src 'unsafe-inline'; form-action 'self'; frame-ancestors 'none'";
+        let reply = Reply::new(self.0, HTML, self.1).with("content-security-policy", policy);
+        Ok(reply.with("referrer-policy", "no-referrer"))
+    }
+
+    fn schema(generator: &mut SchemaGenerator) -> Schema {
+        generator.subschema_for::<String>()
+    }
+}
+
+impl Reply {
+    fn new(status: StatusCode, media_type: &str, body: String) -> Self {
+        Self { status: status.as_u16(), headers: Vec::new(), body, code: None }
+            .with("content-type", media_type)
+            .with("cache-control", "no-store")
+            .with("x-content-type-options", "nosniff")
+    }
+
+    pub fn with(mut self, name: &str, value: &str) -> Self {
+        self.headers.push((name.into(), value.into()));
+        self
+    }
+
+    fn of_problem(status: StatusCode, problem: &Problem) -> Self {
+        Self::new(status, JSON, serde_json::to_string(problem).unwrap_or_default())
+    }
+
+    pub fn problem(status: StatusCode, error: &str) -> Self {
+        Self::of_problem(status, &Problem { error: error.into(), ..Problem::default() })
+    }
+
+    pub fn wrong_method<'a>(allowed: impl Iterator<Item = &'a str>) -> Self {
+        let allowed = allowed.collect::<Vec<_>>().join(", ");
+        Self::problem(StatusCode::METHOD_NOT_ALLOWED, &format!("This route takes {allowed}"))
+            .with("allow", &allowed)
+    }
+
+    pub fn unavailable() -> Self {
+        Self::problem(StatusCode::SERVICE_UNAVAILABLE, "The service is unavailable; try again")
+            .with("retry-after", "1")
+    }
+
+    pub fn refusal(refusal: &Refusal) -> Self {
+        let mut problem = Problem { details: refusal.details.clone(), ..Problem::default() };
+        if refusal.kind == Kind::Unauthenticated {
+            (problem.error, problem.message) = (refusal.code.into(), Some(refusal.message.clone()));
+            problem.status = Some("error");
+        } else {
+            (problem.error, problem.error_type) = (refusal.to_string(), Some(refusal.code));
+        }
+        let status = match refusal.kind {
+            Kind::Invalid | Kind::Verbatim => StatusCode::BAD_REQUEST,
+            Kind::Unauthenticated => StatusCode::UNAUTHORIZED,
+            Kind::Forbidden => StatusCode::FORBIDDEN,
+            Kind::VersionMismatch => StatusCode::PRECONDITION_FAILED,
+        };
+        Self { code: Some(refusal.code), ..Self::of_problem(status, &problem) }
+    }
+
+    pub fn outcome(&self) -> &'static str {
+        match self.status {
+            200 => "ok",
+            503 => "unavailable",
+            _ => self.code.unwrap_or("refused"),
+        }
+    }
+
+    pub fn into_response(self) -> Response<String> {
+        let mut response = Response::new(self.body);
+        *response.status_mut() =
+            StatusCode::from_u16(self.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
+        let header = |(name, value): (String, String)| {
+            Some((HeaderName::try_from(name).ok()?, HeaderValue::try_from(value).ok()?))
+        };
+        response.headers_mut().extend(self.headers.into_iter().filter_map(header));
+        response
+    }
+}

@@ -1,0 +1,217 @@
+//! One row of the route table: how a route is declared, and the checks that come before its
+//! handler, in their order: credentials, body, second factor.
+
+use super::incoming::Incoming;
+use super::reply::{Output, Reply};
+use crate::account::user::User;
+use crate::error::{Error, Refusal, Result};
+use crate::input;
+use crate::operations::authenticate::{Caller, Presented, authenticate};
+use crate::operations::second_factor::{self, Demand};
+use crate::operations::{Work, app::Mode, idempotency::Repeatable};
+use crate::store::records::Record;
+use futures_util::future::BoxFuture;
+use lambda_http::http::Method;
+use schemars::{JsonSchema, Schema, SchemaGenerator};
+use serde::de::DeserializeOwned;
+use std::sync::Arc;
+
+/// One attempt at one request.
+pub struct Call {
+    pub work: Arc<Work>,
+    pub incoming: Arc<Incoming>,
+    pub presented: Presented,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Rules {
+    pub second_factor: Option<Demand>,
+    pub is_open_before_password_change: bool,
+    pub takes_idempotency_key: bool,
+    /// `dryRun` and `If-Match`.
+    pub takes_conditions: bool,
+}
+
+type Answer = BoxFuture<'static, Result<Reply>>;
+type Describe = fn(&mut SchemaGenerator) -> Schema;
+
+pub enum Handler {
+    Anyone(Box<dyn Fn(Call) -> Answer + Send + Sync>),
+    LoggedIn(Box<dyn Fn(Call, Caller) -> Answer + Send + Sync>),
+}
+
+pub struct Route {
+    pub method: Method,
+    pub path: &'static str,
+    pub summary: &'static str,
+    pub rules: Rules,
+    pub handler: Handler,
+    pub input: Describe,
+    pub output: Describe,
+    pub media_type: &'static str,
+}
+
+/// A route that has no handler yet.
+pub struct Draft(Method, &'static str, &'static str, Rules);
+
+pub fn get(path: &'static str, summary: &'static str) -> Draft {
+    Draft(Method::GET, path, summary, Rules::default())
+}
+
+pub fn post(path: &'static str, summary: &'static str) -> Draft {
+    Draft(Method::POST, path, summary, Rules::default())
+}
+
+impl Draft {
+    pub fn second_factor(mut self, demand: Demand) -> Self {
+        self.3.second_factor = Some(demand);
+        self
+    }
+
+    pub fn before_password_change(mut self) -> Self {
+        self.3.is_open_before_password_change = true;
+        self
+    }
+
+    pub fn idempotency_key(mut self) -> Self {
+        self.3.takes_idempotency_key = true;
+        self
+    }
+
+    pub fn conditions(mut self) -> Self {
+        self.3.takes_conditions = true;
+        self
+    }
+
+    pub fn anyone<I, O, F>(self, handler: fn(Call, I) -> F) -> Route
+    where
+        I: DeserializeOwned + JsonSchema + Send + 'static,
+        O: Output,
+        F: Future<Output = Result<O>> + Send + 'static,
+    {
+        let rules = self.3;
+        self.finish::<I, O>(Handler::Anyone(Box::new(move |call| {
+            Box::pin(async move {
+                let input = call.input(rules)?;
+                handler(call, input).await?.into_reply()
+            })
+        })))
+    }
+
+    pub fn logged_in<I, O, F>(self, handler: fn(Call, Caller, I) -> F) -> Route
+    where
+        I: DeserializeOwned + JsonSchema + Send + 'static,
+        O: Output,
+        F: Future<Output = Result<O>> + Send + 'static,
+    {
+        let rules = self.3;
+        self.finish::<I, O>(Handler::LoggedIn(Box::new(move |call, mut caller| {
+            Box::pin(async move {
+                let input = call.input(rules)?;
+                if let Some(demand) = rules.second_factor {
+                    call.second_factor(&mut caller, demand).await?;
+                }
+                handler(call, caller, input).await?.into_reply()
+            })
+        })))
+    }
+
+    fn finish<I: JsonSchema, O: Output>(self, handler: Handler) -> Route {
+        let Self(method, path, summary, rules) = self;
+        Route {
+            method,
+            path,
+            summary,
+            rules,
+            handler,
+            input: I::json_schema,
+            output: O::schema,
+            media_type: O::MEDIA_TYPE,
+        }
+    }
+}
+
+impl Call {
+    fn input<I: DeserializeOwned>(&self, rules: Rules) -> Result<I, Refusal> {
+        if self.incoming.dry_run()? && !rules.takes_conditions {
+            return Err(Refusal::invalid_field("dryRun", "only users.update has a dry run"));
+        }
+        input::parse(self.incoming.input.as_ref().map_err(Refusal::clone)?)
+    }
+
+    /// Not generic, so that all routes share one copy of it.
+    fn second_factor<'a>(
+        &'a self,
+        caller: &'a mut Caller,
+        demand: Demand,
+    ) -> BoxFuture<'a, Result<()>> {
+        Box::pin(second_factor::require(&self.work, caller, &self.presented, demand))
+    }
+}
+
+impl Route {
+    pub fn matches(&self, path: &str) -> bool {
+        let parameter = self.parameter(path);
+        path == self.path || !(parameter.is_empty() || parameter.contains('/'))
+    }
+
+    pub fn parameter<'a>(&self, path: &'a str) -> &'a str {
+        self.path
+            .strip_suffix("{id}")
+            .and_then(|start| path.strip_prefix(start))
+            .unwrap_or_default()
+    }
+
+    pub async fn attempt(&self, work: Arc<Work>, incoming: Arc<Incoming>) -> Result<Reply> {
+        let mut call = Call {
+            work: work.clone(),
+            presented: incoming.presented(),
+            incoming: incoming.clone(),
+        };
+        let handler = match &self.handler {
+            Handler::Anyone(handler) => return handler(call).await,
+            Handler::LoggedIn(handler) => handler,
+        };
+        let repeatable = self.repeatable(&call);
+        let also = incoming.target_id().map(User::key).into_iter();
+        let also = also.chain(repeatable.iter().flatten().map(Repeatable::key)).collect();
+        let Presented { user_id, token, .. } = &call.presented;
+        let caller = authenticate(&work, user_id.as_deref(), token.as_ref(), also).await?;
+        incoming.caller_id.get_or_init(|| caller.user().id.clone());
+        if !self.rules.is_open_before_password_change {
+            caller.refuse_until_password_changed()?;
+        }
+
+        let Some(repeatable) = repeatable? else { return handler(call, caller).await };
+        let replayed = |reply: Reply| reply.with("idempotent-replayed", "true");
+        if let Some(reply) = repeatable.first_reply(&work).await? {
+            return Ok(replayed(reply));
+        }
+        call.presented.repeat = token.as_ref().map(|token| repeatable.mark(token));
+        match handler(call, caller).await {
+            Ok(reply) => repeatable.keep(&work, &reply).await.map(|()| reply),
+            Err(refused @ Error::Refused(_)) => {
+                repeatable.look_again(&work).await?.map(replayed).ok_or(refused)
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    fn repeatable(
+        &self,
+        Call { incoming, presented, .. }: &Call,
+    ) -> Result<Option<Repeatable>, Refusal> {
+        if !self.rules.takes_idempotency_key
+            || incoming.dry_run().is_err()
+            || incoming.mode() == Mode::DryRun
+        {
+            return Ok(None);
+        }
+        let (Some(key), Some(caller_id), Ok(body)) =
+            (incoming.idempotency_key()?, &presented.user_id, &incoming.input)
+        else {
+            return Ok(None);
+        };
+        Ok(Some(Repeatable::new(caller_id, &key, self.path, &body.to_string())))
+    }
+}

@@ -1,0 +1,105 @@
+//! The route table. It drives the router and the OpenAPI description.
+
+use super::route::{Route, get, post};
+use super::{
+    access, audit, factors, openapi, session, tokens, user_list, users, verify_page, workspace,
+};
+use crate::operations::second_factor::Demand::{Fresh, Recent};
+
+#[rustfmt::skip]
+pub fn all() -> Vec<Route> {
+    vec![
+        post("/api/v1/users.update", "Change a user")
+            .second_factor(Recent).idempotency_key().conditions().logged_in(users::update),
+        post("/api/v1/users.create", "Create a user")
+            .idempotency_key().logged_in(users::create),
+        get("/api/v1/users.info", "Get a user")
+            .logged_in(users::info),
+        get("/api/v1/users.list", "List the users by username")
+            .logged_in(user_list::list),
+        post("/api/v1/users.delete", "Delete a user")
+            .logged_in(users::delete),
+        post("/api/v1/users.setActiveStatus", "Activate or deactivate a user")
+            .logged_in(users::set_active_status),
+        post("/api/v1/users.updateOwnBasicInfo", "Change your own profile, address or password")
+            .before_password_change().logged_in(users::update_own_info),
+        get("/api/v1/audit.users", "List the changes to a user")
+            .logged_in(audit::of_user),
+        get("/api/v1/audit.workspace", "List the changes to settings, roles and permissions")
+            .logged_in(audit::of_workspace),
+
+        post("/api/v1/login", "Log in")
+            .anyone(session::log_in),
+        get("/api/v1/logout", "End this token")
+            .before_password_change().logged_in(session::log_out),
+        post("/api/v1/logout", "End this token")
+            .before_password_change().logged_in(session::log_out),
+        get("/api/v1/me", "Get your own account")
+            .before_password_change().logged_in(session::me),
+        post("/api/v1/users.logout", "End all of a user's tokens")
+            .logged_in(session::end_tokens),
+
+        get("/api/v1/users.getPersonalAccessTokens", "List your personal tokens")
+            .logged_in(tokens::list),
+        post("/api/v1/users.generatePersonalAccessToken", "Make a personal token")
+            .second_factor(Recent).logged_in(tokens::generate),
+        post("/api/v1/users.regeneratePersonalAccessToken", "Replace a personal token")
+            .second_factor(Recent).logged_in(tokens::regenerate),
+        post("/api/v1/users.removePersonalAccessToken", "Remove a personal token")
+            .second_factor(Recent).logged_in(tokens::remove),
+
+        post("/api/v1/users.enableTotp", "Get a TOTP seed")
+            .second_factor(Fresh).logged_in(factors::enable_totp),
+        post("/api/v1/users.validateTotp", "Confirm the TOTP seed with a code")
+            .logged_in(factors::validate_totp),
+        post("/api/v1/users.disableTotp", "Turn TOTP off")
+            .logged_in(factors::disable_totp),
+        post("/api/v1/users.regenerateTotpCodes", "Replace your backup codes")
+            .logged_in(factors::regenerate_codes),
+        get("/api/v1/users.totpCodesRemaining", "Count your unused backup codes")
+            .logged_in(factors::codes_remaining),
+        post("/api/v1/users.resetTOTP", "Remove a user's TOTP and end their tokens")
+            .second_factor(Fresh).logged_in(factors::reset_totp),
+        post("/api/v1/users.2fa.enableEmail", "Turn codes by mail on")
+            .logged_in(factors::enable_email),
+        post("/api/v1/users.2fa.disableEmail", "Turn codes by mail off")
+            .second_factor(Fresh).logged_in(factors::disable_email),
+        post("/api/v1/users.2fa.sendEmailCode", "Mail a second-factor code")
+            .anyone(factors::send_email_code),
+
+        post("/api/v1/users.sendConfirmationEmail", "Mail a new verification link")
+            .anyone(factors::send_confirmation),
+        post("/api/v1/users.verifyEmail", "Verify an address")
+            .anyone(factors::verify_email),
+        get("/verify-email", "The page that a verification link opens")
+            .anyone(verify_page::show),
+        post("/verify-email", "That page's confirm button")
+            .anyone(verify_page::confirm),
+
+        get("/api/v1/settings", "List the settings")
+            .logged_in(workspace::settings),
+        get("/api/v1/settings/{id}", "Get a setting")
+            .logged_in(workspace::setting),
+        post("/api/v1/settings/{id}", "Change a setting")
+            .second_factor(Recent).logged_in(workspace::set_setting),
+        get("/api/v1/permissions.listAll", "List the permissions")
+            .logged_in(access::permissions),
+        post("/api/v1/permissions.update", "Change which roles hold permissions")
+            .second_factor(Recent).logged_in(access::set_permissions),
+        get("/api/v1/roles.list", "List the roles")
+            .logged_in(access::roles),
+        post("/api/v1/roles.create", "Create a role")
+            .logged_in(access::create_role),
+        post("/api/v1/roles.delete", "Delete a role that is not in use")
+            .logged_in(access::delete_role),
+        post("/api/v1/roles.addUserToRole", "Give a user a role")
+            .logged_in(access::add_member),
+        post("/api/v1/roles.removeUserFromRole", "Take a role from a user")
+            .logged_in(access::remove_member),
+
+        get("/api/info", "Get the API level")
+            .anyone(workspace::info),
+        get("/api/v1/openapi.json", "Get this description")
+            .anyone(openapi::serve),
+    ]
+}

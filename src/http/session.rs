@@ -1,0 +1,149 @@
+//! Logging in and out, and who is logged in.
+
+use super::wire::{Address, Nothing, Target};
+use super::{reply::Json, route::Call};
+use crate::account::{user::User, view::View};
+use crate::auth::{password::Digest, secret::Secret};
+use crate::error::{Error, Kind, Refusal, Result};
+use crate::input::Text;
+use crate::limits;
+use crate::operations::{administer, authenticate::Caller, login};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// As JSON or as a form: a name and a password, or `resume`.
+#[derive(Deserialize, JsonSchema)]
+pub struct Login {
+    /// A username or an address.
+    user: Option<Address>,
+    username: Option<Address>,
+    email: Option<Address>,
+    password: Option<Password>,
+    /// The second factor, if not sent as `x-2fa-code`.
+    code: Option<Text>,
+    /// A token from earlier.
+    resume: Option<Text>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(
+    untagged,
+    expecting = "expected a string of at most 1024 characters, or {digest, algorithm: \"sha-256\"}"
+)]
+enum Password {
+    Text(Text<{ limits::PASSWORD }>),
+    Digest {
+        digest: Text<{ limits::PASSWORD }>,
+        #[serde(rename = "algorithm")]
+        _algorithm: Algorithm,
+    },
+}
+
+#[derive(Deserialize, JsonSchema)]
+enum Algorithm {
+    #[serde(rename = "sha-256")]
+    Sha256,
+}
+
+/// The envelope of login and logout.
+#[derive(Serialize, JsonSchema)]
+#[schemars(inline)]
+pub struct WithData<T> {
+    status: &'static str,
+    data: T,
+}
+
+fn with_data<T>(data: T) -> Json<WithData<T>> {
+    Json(WithData { status: "success", data })
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct LoggedIn {
+    user_id: String,
+    auth_token: Secret,
+    me: Me,
+}
+
+pub async fn log_in(
+    Call { work, presented, .. }: Call,
+    body: Login,
+) -> Result<Json<WithData<LoggedIn>>> {
+    let name = [body.user, body.username, body.email].into_iter().find_map(Text::filled);
+    let result = match (Text::filled(body.resume), name, body.password) {
+        (Some(token), ..) => login::resume(&work, &Secret::new(token)).await,
+        (None, Some(name), Some(password)) => {
+            let password = match password {
+                Password::Text(text) => Digest::of(&Secret::new(text.0)),
+                Password::Digest { digest, .. } => Digest::from_hex(&digest),
+            };
+            let code = Text::filled(body.code).map(Secret::new).or(presented.code.clone());
+            login::with_password(&work, name.trim(), &password, &presented, code.as_ref()).await
+        }
+        _ => return Err(Refusal::invalid_params("user and password are needed, or resume").into()),
+    };
+    match result {
+        Ok(login::LoggedIn { user, token }) => {
+            Ok(with_data(LoggedIn { user_id: user.id.clone(), auth_token: token, me: user.into() }))
+        }
+        Err(Error::Refused(refusal)) => Err(refusal.of_kind(Kind::Unauthenticated).into()),
+        Err(error) => Err(error),
+    }
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct Message {
+    message: String,
+}
+
+pub async fn log_out(call: Call, caller: Caller, _: Nothing) -> Result<Json<WithData<Message>>> {
+    login::log_out(&call.work, caller).await?;
+    Ok(with_data(Message { message: "You've been logged out!".into() }))
+}
+
+pub async fn end_tokens(call: Call, caller: Caller, target: Target) -> Result<Json<Message>> {
+    let user_id = administer::end_tokens(&call.work, &caller.actor, target.handle()).await?;
+    Ok(Json(Message { message: format!("User {user_id} has been logged out!") }))
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct Me {
+    #[serde(flatten)]
+    user: View,
+    /// Only if it is verified.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    email: Option<String>,
+    services: Services,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct Services {
+    password: Exists,
+    totp: Enabled,
+    email2fa: Enabled,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct Exists {
+    exists: bool,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct Enabled {
+    enabled: bool,
+}
+
+impl From<User> for Me {
+    fn from(user: User) -> Self {
+        let services = Services {
+            password: Exists { exists: user.credentials.password.is_some() },
+            totp: Enabled { enabled: user.credentials.totp.is_some() },
+            email2fa: Enabled { enabled: user.credentials.email_factor },
+        };
+        Self { email: user.verified_address().map(str::to_owned), services, user: View::full(user) }
+    }
+}
+
+pub async fn me(_: Call, caller: Caller, _: Nothing) -> Result<Json<Me>> {
+    Ok(Json(caller.actor.user.into()))
+}

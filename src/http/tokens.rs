@@ -1,0 +1,66 @@
+//! Personal access tokens.
+
+use super::wire::{Id, Nothing};
+use super::{reply::Json, route::Call};
+use crate::auth::secret::Secret;
+use crate::error::Result;
+use crate::input::{self, Flag};
+use crate::operations::{authenticate::Caller, personal_tokens};
+use crate::timestamp::Timestamp;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Named {
+    #[serde(deserialize_with = "input::not_empty")]
+    token_name: Id,
+    /// Read only when a token is made.
+    bypass_two_factor: Option<Flag>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct Issued {
+    token: Secret,
+}
+
+pub async fn generate(call: Call, caller: Caller, body: Named) -> Result<Json<Issued>> {
+    let bypass = Flag::is_set(body.bypass_two_factor);
+    let token =
+        personal_tokens::generate(&call.work, &caller.actor, &body.token_name, bypass).await?;
+    Ok(Json(Issued { token }))
+}
+
+pub async fn regenerate(call: Call, caller: Caller, body: Named) -> Result<Json<Issued>> {
+    let token = personal_tokens::regenerate(&call.work, &caller.actor, &body.token_name).await?;
+    Ok(Json(Issued { token }))
+}
+
+pub async fn remove(call: Call, caller: Caller, body: Named) -> Result<Json<Nothing>> {
+    personal_tokens::remove(&call.work, &caller.actor, &body.token_name).await?;
+    Ok(Json(Nothing {}))
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct Tokens {
+    tokens: Vec<Token>,
+}
+
+#[derive(Serialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+struct Token {
+    name: String,
+    created_at: Timestamp,
+    last_token_part: String,
+    bypass_two_factor: bool,
+}
+
+pub async fn list(_: Call, caller: Caller, _: Nothing) -> Result<Json<Tokens>> {
+    let tokens = personal_tokens::list(&caller.actor)?.iter().map(|token| Token {
+        name: token.name.clone(),
+        created_at: token.created_at,
+        last_token_part: token.last_part.clone(),
+        bypass_two_factor: token.bypass_two_factor,
+    });
+    Ok(Json(Tokens { tokens: tokens.collect() }))
+}

@@ -1,0 +1,54 @@
+//! The page behind a verification link. Opening it changes nothing, because mail scanners open
+//! links too; only its button does.
+
+use super::{factors::Verify, reply::Page, route::Call};
+use crate::error::{Error, Result};
+use crate::operations::verification;
+use lambda_http::http::StatusCode;
+
+pub async fn show(_: Call, Verify { token }: Verify) -> Result<Page> {
+    let token = token.expose();
+    // No token has other characters, so nothing of the caller's can become markup.
+    if !token.chars().all(|c| c.is_ascii_alphanumeric() || "-_.".contains(c)) {
+        return Ok(dead_link());
+    }
+    // A relative action keeps a stage or a base path.
+    let form = format!(
+        r#"<form method="post" action="verify-email"><input type="hidden" name="token" value="{token}"><button>Confirm my address</button></form>"#
+    );
+    Ok(page(StatusCode::OK, "Confirm your email address", &form))
+}
+
+pub async fn confirm(call: Call, Verify { token }: Verify) -> Result<Page> {
+    match verification::confirm(&call.work, &token).await {
+        Ok(()) => {
+            Ok(page(StatusCode::OK, "Your address is confirmed", "<p>You can close this page.</p>"))
+        }
+        Err(Error::Refused(_)) => Ok(dead_link()),
+        Err(error) => Err(error),
+    }
+}
+
+fn dead_link() -> Page {
+    let text = "<p>It is incomplete, too old, or has been used. Ask for a new one.</p>";
+    page(StatusCode::BAD_REQUEST, "This link does not work", text)
+}
+
+fn page(status: StatusCode, title: &str, content: &str) -> Page {
+    let html = format!(
+        r#"<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{title}</title>
+<style>
+body {{ font: 1.1rem/1.5 system-ui, sans-serif; max-width: 30rem; margin: 15vh auto; padding: 0 1rem }}
+button {{ font: inherit; padding: .5rem 1rem }}
+</style>
+<h1>{title}</h1>
+{content}
+</html>
+"#
+    );
+    Page(status, html)
+}

@@ -1,0 +1,51 @@
+//! The parts that several routes' requests and replies share.
+
+use crate::account::user::Handle;
+use crate::error::Refusal;
+use crate::input::{Count, Text};
+use crate::limits;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+pub type Id = Text<{ limits::ID }>;
+pub type Username = Text<{ limits::USERNAME }>;
+pub type Address = Text<{ limits::EMAIL }>;
+
+#[derive(Serialize, Deserialize, JsonSchema)]
+pub struct Nothing {}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Target {
+    user_id: Option<Id>,
+    username: Option<Username>,
+    /// A username.
+    user: Option<Username>,
+}
+
+impl Target {
+    pub fn handle(self) -> Option<Handle> {
+        let username = Text::filled(self.username).or(Text::filled(self.user));
+        Text::filled(self.user_id).map(Handle::Id).or(username.map(Handle::Username))
+    }
+
+    pub fn required(self) -> Result<Handle, Refusal> {
+        self.handle()
+            .ok_or_else(|| Refusal::invalid_params("One of userId, username and user is needed"))
+    }
+}
+
+/// To Rocket.Chat's clients, 0 means "as many as I may".
+pub fn page_size(count: Option<Count>) -> usize {
+    const DEFAULT: usize = 50;
+    match count {
+        None => DEFAULT,
+        Some(Count(0)) => limits::PAGE,
+        Some(Count(count)) => count.min(limits::PAGE),
+    }
+}
+
+/// An unescaped `+` in a query arrives as a space, which no address has.
+pub fn address_in_query(address: Option<Address>) -> Option<String> {
+    Text::filled(address).map(|address| address.trim().replace(' ', "+"))
+}

@@ -1,0 +1,96 @@
+//! The settings, and what this server is.
+
+use super::wire::{Nothing, page_size};
+use super::{reply::Json, route::Call};
+use crate::account::permission::Permission::ViewSettings;
+use crate::error::{Error, Result};
+use crate::input::Count;
+use crate::operations::authenticate::{Caller, authenticate};
+use crate::operations::workspace;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+/// The Rocket.Chat release whose API this follows.
+pub const API_LEVEL: &str = "8.5";
+
+#[derive(Serialize, JsonSchema)]
+pub struct Setting {
+    _id: String,
+    value: Value,
+}
+
+pub async fn setting(call: Call, caller: Caller, _: Nothing) -> Result<Json<Setting>> {
+    caller.actor.require(ViewSettings)?;
+    let id = &call.incoming.parameter;
+    Ok(Json(Setting { _id: id.clone(), value: caller.actor.workspace.setting(id)? }))
+}
+
+#[derive(Deserialize, JsonSchema)]
+pub struct NewValue {
+    value: Value,
+}
+
+pub async fn set_setting(
+    call: Call,
+    caller: Caller,
+    NewValue { value }: NewValue,
+) -> Result<Json<Setting>> {
+    let id = &call.incoming.parameter;
+    workspace::set_setting(&call.work, &caller.actor, id, value.clone()).await?;
+    Ok(Json(Setting { _id: id.clone(), value }))
+}
+
+#[derive(Deserialize, JsonSchema)]
+pub struct Range {
+    offset: Option<Count>,
+    count: Option<Count>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct Settings {
+    settings: Vec<Setting>,
+    count: usize,
+    offset: usize,
+    total: usize,
+}
+
+pub async fn settings(_: Call, caller: Caller, range: Range) -> Result<Json<Settings>> {
+    caller.actor.require(ViewSettings)?;
+    let all = caller.actor.workspace.settings();
+    let (total, offset) = (all.len(), range.offset.map_or(0, |offset| offset.0));
+    let page = all.into_iter().skip(offset).take(page_size(range.count));
+    let settings: Vec<_> = page.map(|(id, value)| Setting { _id: id.into(), value }).collect();
+    Ok(Json(Settings { count: settings.len(), settings, offset, total }))
+}
+
+#[derive(Serialize, JsonSchema)]
+pub struct About {
+    /// The Rocket.Chat API level.
+    version: &'static str,
+    /// Only with a login.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    info: Option<Product>,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct Product {
+    name: &'static str,
+    version: &'static str,
+}
+
+pub async fn info(Call { work, presented, .. }: Call, _: Nothing) -> Result<Json<About>> {
+    let info = match authenticate(
+        &work,
+        presented.user_id.as_deref(),
+        presented.token.as_ref(),
+        Vec::new(),
+    )
+    .await
+    {
+        Ok(_) => Some(Product { name: "Roster", version: env!("CARGO_PKG_VERSION") }),
+        Err(Error::Refused(_)) => None,
+        Err(error) => return Err(error),
+    };
+    Ok(Json(About { version: API_LEVEL, info }))
+}

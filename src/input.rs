@@ -1,0 +1,186 @@
+//! Reads what callers send: bounded JSON, and scalars coerced as Rocket.Chat coerces them.
+//! An error names the field and the cause, and never repeats the value, which may be a secret.
+
+use crate::{error::Refusal, limits};
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::de::{self, DeserializeOwned, Visitor, value::MapAccessDeserializer};
+use serde::{Deserialize, Deserializer};
+use serde_json::Value;
+use std::{borrow::Cow, fmt, marker::PhantomData, ops::Deref};
+
+pub fn too_large() -> Refusal {
+    let limit = limits::BODY_BYTES / 1024;
+    Refusal::invalid_params(format!("The body is larger than the limit of {limit} KB"))
+}
+
+pub fn json(bytes: &[u8]) -> Result<Value, Refusal> {
+    if bytes.len() > limits::BODY_BYTES {
+        return Err(too_large());
+    }
+    let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
+    match serde_json::from_slice(bytes) {
+        Ok(value) if depth(&value) <= limits::NESTING => Ok(value),
+        Err(error) if !error.to_string().starts_with("recursion limit") => {
+            Err(Refusal::invalid_params(format!("The body is not valid JSON: {error}")))
+        }
+        _ => Err(Refusal::invalid_params(format!(
+            "The body is nested deeper than the limit of {}",
+            limits::NESTING
+        ))),
+    }
+}
+
+fn depth(value: &Value) -> usize {
+    match value {
+        Value::Array(items) => 1 + items.iter().map(depth).max().unwrap_or(0),
+        Value::Object(fields) => 1 + fields.values().map(depth).max().unwrap_or(0),
+        _ => 0,
+    }
+}
+
+pub fn parse<T: DeserializeOwned>(value: &Value) -> Result<T, Refusal> {
+    match serde_path_to_error::deserialize(value) {
+        Ok(Object(parsed)) => Ok(parsed),
+        Err(error) => {
+            let cause = without_value(error.inner().to_string());
+            Err(match error.path().iter().next() {
+                Some(_) => Refusal::invalid_field(&error.path().to_string(), cause),
+                None => Refusal::invalid_params(cause),
+            })
+        }
+    }
+}
+
+fn without_value(cause: String) -> String {
+    let quotes_value = ["invalid type", "invalid value", "unknown variant"];
+    match cause.rsplit_once(", expected ") {
+        Some((start, expected)) if quotes_value.iter().any(|kind| start.starts_with(kind)) => {
+            format!("expected {expected}")
+        }
+        _ => cause,
+    }
+}
+
+/// A JSON object. A bare derived struct would also take an array.
+#[derive(JsonSchema)]
+#[schemars(inline, transparent)]
+pub struct Object<T>(pub T);
+
+impl<'de, T: Deserialize<'de>> Deserialize<'de> for Object<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Fields<T>(PhantomData<T>);
+        impl<'de, T: Deserialize<'de>> Visitor<'de> for Fields<T> {
+            type Value = T;
+            fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+                out.write_str("an object")
+            }
+            fn visit_map<A: de::MapAccess<'de>>(self, fields: A) -> Result<T, A::Error> {
+                T::deserialize(MapAccessDeserializer::new(fields))
+            }
+        }
+        deserializer.deserialize_map(Fields(PhantomData)).map(Self)
+    }
+}
+
+/// A string of at most `MAX` characters, or a number read as one.
+#[derive(Clone)]
+pub struct Text<const MAX: usize = { limits::BODY_BYTES }>(pub String);
+
+impl<const MAX: usize> Text<MAX> {
+    /// Clients without optional fields send `""` for "not set".
+    pub fn filled(text: Option<Self>) -> Option<String> {
+        text.map(|text| text.0).filter(|text| !text.is_empty())
+    }
+}
+
+/// For `deserialize_with`.
+pub fn not_empty<'de, D: Deserializer<'de>, const MAX: usize>(
+    deserializer: D,
+) -> Result<Text<MAX>, D::Error> {
+    let text = Some(Text::deserialize(deserializer)?).filter(|text| !text.trim().is_empty());
+    text.ok_or_else(|| de::Error::custom("must not be empty"))
+}
+
+impl<const MAX: usize> Deref for Text<MAX> {
+    type Target = str;
+    fn deref(&self) -> &str {
+        &self.0
+    }
+}
+
+impl<'de, const MAX: usize> Deserialize<'de> for Text<MAX> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let text = match Value::deserialize(deserializer)? {
+            Value::String(text) => text,
+            Value::Number(number) => number.to_string(),
+            _ => return Err(de::Error::custom("expected a string")),
+        };
+        if text.chars().count() > MAX {
+            let cause = format!("longer than the limit of {MAX} characters");
+            return Err(de::Error::custom(cause));
+        }
+        Ok(Self(text))
+    }
+}
+
+/// A boolean, or `"true"`, `"false"`, `1` or `0`.
+#[derive(Clone, Copy)]
+pub struct Flag(pub bool);
+
+impl Flag {
+    pub fn is_set(flag: Option<Self>) -> bool {
+        flag.is_some_and(|flag| flag.0)
+    }
+}
+
+impl<'de> Deserialize<'de> for Flag {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let value = Value::deserialize(deserializer)?;
+        // Python writes its booleans into a query string as `True` and `False`.
+        match plain_text(&value).to_ascii_lowercase().as_str() {
+            "true" | "1" => Ok(Self(true)),
+            "false" | "0" => Ok(Self(false)),
+            _ => Err(de::Error::custom("expected true or false")),
+        }
+    }
+}
+
+/// A whole number, also when a query string carries it as text.
+#[derive(Clone, Copy)]
+pub struct Count(pub usize);
+
+impl<'de> Deserialize<'de> for Count {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let count = plain_text(&Value::deserialize(deserializer)?).parse();
+        count.map(Self).map_err(|_| de::Error::custom("expected a whole number, 0 or more"))
+    }
+}
+
+/// A value as a spreadsheet cell or a query string would hold it.
+pub fn plain_text(value: &Value) -> Cow<'_, str> {
+    match value {
+        Value::String(text) => text.into(),
+        Value::Null => "".into(),
+        other => other.to_string().into(),
+    }
+}
+
+macro_rules! described_as {
+    ($([$($generics:tt)*])? $name:ident: $type:ty, $schema:tt) => {
+        impl$(<$($generics)*>)? JsonSchema for $type {
+            fn inline_schema() -> bool {
+                true
+            }
+            fn schema_name() -> Cow<'static, str> {
+                stringify!($name).into()
+            }
+            fn json_schema(_: &mut SchemaGenerator) -> Schema {
+                json_schema!($schema)
+            }
+        }
+    };
+}
+
+described_as!([const MAX: usize] Text: Text<MAX>, {"type": "string", "maxLength": MAX});
+described_as!(Flag: Flag, {"type": "boolean"});
+described_as!(Count: Count, {"type": "integer", "minimum": 0});

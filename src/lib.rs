@@ -1,0 +1,36 @@
+//! Roster: a user directory on AWS Lambda and DynamoDB that speaks Rocket.Chat's user API.
+//!
+//! The library exists to be shared by the four binaries, and offers only their entry points.
+//! `docs/architecture.md` is the map.
+
+#![cfg_attr(
+    not(test),
+    deny(clippy::unwrap_used, clippy::expect_used, clippy::panic, clippy::indexing_slicing)
+)]
+// Without the command line, what only it uses is left for the linker to drop.
+#![cfg_attr(not(feature = "cli"), allow(dead_code))]
+
+mod account;
+mod auth;
+mod aws;
+mod batch;
+#[cfg(feature = "cli")]
+mod cli;
+mod config;
+#[cfg(feature = "cli")]
+mod embedded;
+mod error;
+mod functions;
+mod http;
+mod input;
+mod limits;
+mod logging;
+mod operations;
+mod outbox;
+mod provision;
+mod store;
+mod timestamp;
+
+#[cfg(feature = "cli")]
+pub use cli::main as command_line;
+pub use functions::{api, outbox, provision};

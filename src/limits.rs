@@ -1,0 +1,26 @@
+//! Every size limit. `docs/api.md` has the same table for users.
+
+pub const BODY_BYTES: usize = 64 * 1024;
+pub const NESTING: usize = 16;
+
+// In characters.
+pub const ID: usize = 128;
+pub const USERNAME: usize = 128;
+pub const NAME: usize = 256;
+pub const EMAIL: usize = 254;
+pub const PASSWORD: usize = 1024;
+pub const EXTENSION: usize = 64;
+pub const BIO: usize = 260;
+pub const NICKNAME: usize = 120;
+pub const STATUS_TEXT: usize = 120;
+pub const IDEMPOTENCY_KEY: usize = 255;
+
+pub const CUSTOM_FIELDS_BYTES: usize = 16 * 1024;
+pub const WORKSPACE_BYTES: usize = 100 * 1024;
+pub const PAGE: usize = 100;
+
+// Together these keep the deletion of any user within a transaction's 100 actions.
+pub const ROLES: usize = 32;
+pub const PERSONAL_TOKENS: usize = 30;
+pub const EMAILS: usize = 5;
+pub const IMPORT_IDS: usize = 5;

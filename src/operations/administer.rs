@@ -1,0 +1,54 @@
+//! The short things that are done to an account: look at it, lock it, log it out, delete it.
+
+use super::{Work, update};
+use crate::account::policy::{Actor, Permit};
+use crate::account::user::{Handle, User};
+use crate::account::{data::Data, permission::Permission};
+use crate::error::Result;
+use crate::input::Flag;
+
+pub async fn look_up(work: &Work, actor: &Actor, handle: &Handle) -> Result<User> {
+    // Finding somebody by a private value would confirm that value.
+    if matches!(handle, Handle::Email(_) | Handle::ImportId(_)) && !actor.user.answers_to(handle) {
+        actor.require(Permission::ViewFullInfo)?;
+    }
+    work.existing_user(handle).await
+}
+
+pub async fn set_active(work: &Work, actor: &Actor, target: &Handle, active: Flag) -> Result<User> {
+    actor.require(Permission::EditActiveStatus)?;
+    let user = work.existing_user(target).await?;
+    let patch = Data { active: Some(active), ..Data::default() }.into();
+    Ok(update::update(work, actor, &user, patch, work.clock()).await?.user)
+}
+
+pub async fn delete(work: &Work, actor: &Actor, target: &Handle) -> Result<()> {
+    actor.require(Permission::DeleteUser)?;
+    let user = work.existing_user(target).await?;
+    work.remove(work.clock(), actor.may_use_on(Permission::DeleteUser, &user)?, &user).await
+}
+
+/// Returns the id of the user whose tokens ended.
+pub async fn end_tokens(work: &Work, actor: &Actor, target: Option<Handle>) -> Result<String> {
+    let (permit, before) = own_or_other(work, actor, target, Permission::LogOutOthers).await?;
+    let mut user = before.clone();
+    user.credentials.end_all_tokens();
+    Ok(work.save(permit, &before, user).await?.user.id)
+}
+
+/// The actor's own account, or with `permission` another's.
+pub(super) async fn own_or_other(
+    work: &Work,
+    actor: &Actor,
+    target: Option<Handle>,
+    permission: Permission,
+) -> Result<(Permit, User)> {
+    match target.filter(|target| !actor.user.answers_to(target)) {
+        None => Ok((Permit::for_own_credentials(&actor.user), actor.user.clone())),
+        Some(target) => {
+            actor.require(permission)?;
+            let user = work.existing_user(&target).await?;
+            Ok((actor.may_use_on(permission, &user)?, user))
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! What operations share, and the one loop that retries them.
+
+use super::passwords::{Hasher, Verdicts};
+use crate::account::user::{Handle, User};
+use crate::account::{change::Origin, workspace::Workspace};
+use crate::config::Config;
+use crate::error::{Error, Kind, Refusal, Result};
+use crate::store::records::Record;
+use crate::store::table::{Key, Row, Table};
+use crate::store::{back_off, keys::Keys, transaction::Transaction};
+use crate::timestamp::Timestamp;
+use std::sync::{Arc, Mutex, atomic::AtomicBool};
+use std::time::Duration;
+
+/// Well inside API Gateway's thirty seconds, so that the caller gets our 503 and not its 504.
+pub const DEADLINE: Duration = Duration::from_secs(10);
+const ATTEMPTS: u32 = 50;
+
+type Clock = Box<dyn Fn() -> Timestamp + Send + Sync>;
+
+pub struct App {
+    pub config: Config,
+    pub table: Table,
+    pub keys: Keys,
+    pub hasher: Hasher,
+    pub clock: Clock,
+    cached_workspace: Mutex<Option<(Timestamp, Row)>>,
+}
+
+/// One attempt at one operation.
+pub struct Work {
+    pub app: Arc<App>,
+    pub store: Transaction,
+    pub now: Timestamp,
+    pub origin: Origin,
+    /// Whether to read what a first attempt leaves to the commit's conditions.
+    pub is_thorough: bool,
+    pub memory: Arc<Memory>,
+}
+
+/// What an attempt passes on to the next.
+#[derive(Default)]
+pub struct Memory {
+    /// The code is used up by now, and must not be asked for again.
+    pub passed_second_factor: AtomicBool,
+    pub verdicts: Verdicts,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Mode {
+    Commit,
+    DryRun,
+}
+
+impl App {
+    pub fn new(aws: &aws_config::SdkConfig, config: Config) -> Self {
+        Self {
+            table: Table::new(aws, &config.table),
+            keys: Keys::new(aws, &config.key_ring_secret),
+            hasher: Hasher::default(),
+            clock: Box::new(Timestamp::now),
+            cached_workspace: Mutex::default(),
+            config,
+        }
+    }
+
+    pub fn now(&self) -> Timestamp {
+        (self.clock)()
+    }
+
+    /// Runs `operation` and commits what it staged. A refusal commits nothing.
+    pub async fn run<T, F>(
+        self: &Arc<Self>,
+        origin: &Origin,
+        mode: Mode,
+        operation: impl Fn(Arc<Work>) -> F,
+    ) -> Result<T>
+    where
+        F: Future<Output = Result<T>>,
+    {
+        let memory = Arc::<Memory>::default();
+        let attempts = async {
+            for failures in 0..ATTEMPTS {
+                back_off(failures).await;
+                let now = self.now();
+                let work = Arc::new(Work {
+                    app: self.clone(),
+                    store: Transaction::new(self.table.clone(), now),
+                    now,
+                    origin: origin.clone(),
+                    is_thorough: failures > 0 || mode == Mode::DryRun,
+                    memory: memory.clone(),
+                });
+                let result = match operation(work.clone()).await {
+                    Ok(value) if mode == Mode::Commit => work.store.commit().await.map(|()| value),
+                    result => result,
+                };
+                if !matches!(result, Err(Error::Stale)) {
+                    return result;
+                }
+            }
+            Err(Error::Stale)
+        };
+        let result = tokio::time::timeout(DEADLINE, attempts).await;
+        result.unwrap_or_else(|_| Err(Error::Failed(format!("no result within {DEADLINE:?}"))))
+    }
+}
+
+impl Work {
+    /// The workspace, and in the same round trip whatever else the operation is going to get.
+    pub async fn workspace_with(&self, mut keys: Vec<Key>) -> Result<Workspace> {
+        let (key, seconds) = (Workspace::key(&()), self.app.config.workspace_cache_seconds);
+        let cached = self.app.cached_workspace.lock().ok().and_then(|cached| cached.clone());
+        let cached = cached.filter(|(until, _)| self.now < *until && !self.is_thorough);
+        let is_cached = cached.is_some();
+        match cached {
+            Some((_, row)) => self.store.assume(key.clone(), row),
+            None => keys.push(key.clone()),
+        }
+        self.store.fetch(keys).await?;
+        if seconds > 0
+            && !is_cached
+            && let Ok(mut cached) = self.app.cached_workspace.lock()
+        {
+            *cached = self.store.row(&key).map(|row| (self.now.plus(seconds.into()), row));
+        }
+        Ok(self.store.get::<Workspace>(&()).await?.unwrap_or_default())
+    }
+
+    /// The workspace as it is now, for those who change it.
+    pub async fn uncached_workspace(&self) -> Result<Workspace> {
+        if self.app.config.workspace_cache_seconds > 0 {
+            self.store.forget(&Workspace::key(&()));
+        }
+        Ok(self.store.get::<Workspace>(&()).await?.unwrap_or_default())
+    }
+
+    pub async fn existing_user(&self, handle: &Handle) -> Result<User> {
+        let missing =
+            || Refusal::new("error-invalid-user", "User not found.").of_kind(Kind::Verbatim);
+        Ok(self.store.find_user(handle).await?.ok_or_else(missing)?)
+    }
+
+    /// By the username or the address that somebody typed.
+    pub async fn user_called(&self, name: &str) -> Result<Option<User>> {
+        // The address first, or somebody could take another's address as their username.
+        if name.contains('@')
+            && let Some(user) = self.store.find_user(&Handle::Email(name.into())).await?
+        {
+            return Ok(Some(user));
+        }
+        self.store.find_user(&Handle::Username(name.into())).await
+    }
+
+    pub fn can_mail(&self) -> bool {
+        self.app.config.mail_from.is_some()
+    }
+}

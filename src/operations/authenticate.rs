@@ -1,0 +1,90 @@
+//! Finds out who is calling, from a user id and a token.
+
+use super::Work;
+use crate::account::{policy::Actor, settings, user::User, workspace::Workspace};
+use crate::auth::{credentials::Session, guard::Guard, secret::Secret};
+use crate::error::{Refusal, Result};
+use crate::limits;
+use crate::store::{records::Record, table::Key};
+use crate::timestamp::DAY;
+
+/// What a request shows to prove who sent it.
+#[derive(Default)]
+pub struct Presented {
+    pub user_id: Option<String>,
+    pub token: Option<Secret>,
+    pub method: Option<String>,
+    pub code: Option<Secret>,
+    pub address: String,
+    pub user_agent: String,
+    /// Tells this request, and its exact repeats, from all others. Set with an `Idempotency-Key`.
+    pub repeat: Option<String>,
+}
+
+pub struct Caller {
+    pub actor: Actor,
+    pub token_hash: String,
+    /// `None` for a personal token.
+    pub session: Option<Session>,
+}
+
+/// Reads the caller, and in the same round trip `also`.
+pub async fn authenticate(
+    work: &Work,
+    user_id: Option<&str>,
+    token: Option<&Secret>,
+    mut also: Vec<Key>,
+) -> Result<Caller> {
+    let user_id = user_id.filter(|id| id.chars().count() <= limits::ID);
+    let (user_id, token) = user_id.zip(token).ok_or_else(Refusal::not_logged_in)?;
+    let token_hash = token.token_hash();
+    also.extend([User::key(user_id), Session::key(&token_hash), Guard::key(user_id)]);
+    let workspace = work.workspace_with(also).await?;
+    let user = work.store.get::<User>(user_id).await?.filter(User::may_log_in);
+    let user = user.ok_or_else(Refusal::not_logged_in)?;
+    let session = work.store.get::<Session>(&token_hash).await?;
+    let session = session.filter(|session| is_current(work, session, &user, &workspace));
+    if session.is_none() && user.credentials.personal_token(&token_hash).is_none() {
+        return Err(Refusal::not_logged_in().into());
+    }
+    Ok(Caller { actor: Actor { user, workspace }, token_hash, session })
+}
+
+fn is_current(work: &Work, session: &Session, user: &User, workspace: &Workspace) -> bool {
+    // Shortening the setting also shortens the sessions that exist.
+    let ends = session.created_at.plus(workspace.number(settings::LOGIN_DAYS) * DAY);
+    session.user_id == user.id
+        && session.generation == user.credentials.generation
+        && work.now < ends
+}
+
+impl Caller {
+    pub fn user(&self) -> &User {
+        &self.actor.user
+    }
+
+    pub fn bypasses_second_factor(&self) -> bool {
+        let token = self.user().credentials.personal_token(&self.token_hash);
+        token.is_some_and(|token| token.bypass_two_factor)
+    }
+
+    /// Personal tokens are let through: no person is there to choose a password.
+    pub fn refuse_until_password_changed(&self) -> Result<(), Refusal> {
+        if self.session.is_some() && self.user().require_password_change {
+            let message = "Change your password first, with users.updateOwnBasicInfo";
+            return Err(Refusal::new("error-password-change-required", message));
+        }
+        Ok(())
+    }
+
+    /// Carries this session over a change that has ended the others.
+    pub fn keep_session(&self, work: &Work, user: &User) -> Result<()> {
+        let generation = user.credentials.generation;
+        match self.session.clone().filter(|session| session.generation != generation) {
+            Some(session) => {
+                work.store.put(self.token_hash.as_str(), &Session { generation, ..session })
+            }
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! Turns a user's second factors on and off.
+
+use super::second_factor::{self, Method};
+use super::{Work, authenticate::Caller};
+use crate::account::policy::{Actor, Permit};
+use crate::account::user::{Handle, User};
+use crate::account::{permission::Permission, settings};
+use crate::auth::credentials::Enrolment;
+use crate::auth::key_ring::{Purpose, Sealed};
+use crate::auth::totp::{self, BackupCodes};
+use crate::auth::{guard::Guard, secret::Secret};
+use crate::error::{Refusal, Result};
+
+/// Hands out a seed, which counts only once [`confirm_totp`] has seen a code from it.
+pub async fn begin_totp(work: &Work, Actor { mut user, workspace }: Actor) -> Result<Secret> {
+    if !workspace.flag(settings::TOTP_FACTOR) {
+        return Err(switched_off(settings::TOTP_FACTOR.id).into());
+    }
+    if user.credentials.totp.is_some() {
+        return Err(Refusal::new("error-2fa-already-enabled", "TOTP is already enabled").into());
+    }
+    let seed = totp::new_seed()?;
+    user.credentials.pending_seed =
+        Some(work.app.keys.seal(Purpose::TotpSeed, &user.id, &seed).await?);
+    work.save_quietly(&user)?;
+    Ok(seed)
+}
+
+/// Returns the backup codes.
+pub async fn confirm_totp(work: &Work, caller: Caller, code: &Secret) -> Result<Vec<Secret>> {
+    let mut user = caller.user().clone();
+    let not_begun = || Refusal::new("error-totp-not-pending", "Call users.enableTotp first");
+    let seed = user.credentials.pending_seed.take().ok_or_else(not_begun)?;
+    let open_seed = work.app.keys.open(Purpose::TotpSeed, &user.id, &seed).await?;
+    let drift = caller.actor.workspace.number(settings::TOTP_DRIFT);
+    let step =
+        totp::step_of(&open_seed, code, work.now, drift).ok_or_else(second_factor::wrong_code)?;
+
+    let mut guard = work.store.get::<Guard>(&user.id).await?.unwrap_or_default();
+    guard.last_step = step;
+    work.store.put(user.id.as_str(), &guard)?;
+    let codes = enrol(work, &mut user, seed).await?;
+    user.credentials.end_sessions();
+    caller.keep_session(work, &user)?;
+    save_own(work, caller.user(), user).await?;
+    Ok(codes)
+}
+
+pub async fn disable_totp(work: &Work, mut actor: Actor, code: &Secret) -> Result<()> {
+    prove_totp(work, &mut actor, code).await?;
+    let mut user = actor.user.clone();
+    user.credentials.remove_totp();
+    save_own(work, &actor.user, user).await
+}
+
+pub async fn regenerate_backup_codes(
+    work: &Work,
+    mut actor: Actor,
+    code: &Secret,
+) -> Result<Vec<Secret>> {
+    prove_totp(work, &mut actor, code).await?;
+    let mut user = actor.user.clone();
+    let codes = enrol(work, &mut user, enrolment(&actor.user)?.seed.clone()).await?;
+    save_own(work, &actor.user, user).await?;
+    Ok(codes)
+}
+
+pub async fn backup_codes_remaining(work: &Work, user: &User) -> Result<usize> {
+    let codes =
+        work.app.keys.open(Purpose::BackupCodes, &user.id, &enrolment(user)?.backup_codes).await?;
+    Ok(BackupCodes::from_text(&codes).remaining())
+}
+
+pub async fn reset_totp(work: &Work, actor: &Actor, target: Option<Handle>) -> Result<()> {
+    let (permit, before) =
+        super::administer::own_or_other(work, actor, target, Permission::EditTotp).await?;
+    let mut user = before.clone();
+    user.credentials.remove_totp();
+    user.credentials.end_all_tokens();
+    work.save(permit, &before, user).await.map(drop)
+}
+
+pub async fn set_email_factor(work: &Work, actor: &Actor, is_on: bool) -> Result<()> {
+    // Each of these would leave the user believing in a factor that is never asked for.
+    if is_on && !actor.workspace.flag(settings::EMAIL_FACTOR) {
+        return Err(switched_off(settings::EMAIL_FACTOR.id).into());
+    }
+    if is_on && !actor.user.is_verified() {
+        return Err(Refusal::new(
+            "error-invalid-user",
+            "Verify your address before you set up codes by mail",
+        )
+        .into());
+    }
+    if is_on && !work.can_mail() {
+        return Err(Refusal::new("error-email-send-failed", "No mail sender is configured").into());
+    }
+    let mut user = actor.user.clone();
+    user.credentials.email_factor = is_on;
+    save_own(work, &actor.user, user).await
+}
+
+/// Anybody may ask, so the answer is the same whether or not a mail goes out.
+pub async fn send_email_code(work: &Work, name: &str) -> Result<()> {
+    let workspace = work.workspace_with(Vec::new()).await?;
+    let Some(user) = work.user_called(name).await?.filter(User::may_log_in) else { return Ok(()) };
+    let actor = Actor { user, workspace };
+    let mut guard = work.store.get::<Guard>(&actor.user.id).await?.unwrap_or_default();
+    if second_factor::available(work, &actor).contains(&Method::Email)
+        && guard.take_turn_to_mail_code(work.now)
+    {
+        second_factor::mail_code(work, &actor, &mut guard).await?;
+        work.store.put(actor.user.id.as_str(), &guard)?;
+    }
+    Ok(())
+}
+
+async fn enrol(work: &Work, user: &mut User, seed: Sealed) -> Result<Vec<Secret>> {
+    let (codes, hashes) = BackupCodes::generate()?;
+    let backup_codes =
+        work.app.keys.seal(Purpose::BackupCodes, &user.id, &hashes.to_text()).await?;
+    user.credentials.totp = Some(Enrolment { seed, backup_codes });
+    Ok(codes)
+}
+
+async fn prove_totp(work: &Work, actor: &mut Actor, code: &Secret) -> Result<()> {
+    enrolment(&actor.user)?;
+    second_factor::judge(work, actor, Method::Totp, Some(code), &[]).await
+}
+
+fn enrolment(user: &User) -> Result<&Enrolment, Refusal> {
+    let enrolment = user.credentials.totp.as_ref();
+    enrolment.ok_or_else(|| Refusal::new("error-totp-not-enabled", "TOTP is not enabled"))
+}
+
+async fn save_own(work: &Work, before: &User, after: User) -> Result<()> {
+    work.save(Permit::for_own_credentials(before), before, after).await.map(drop)
+}
+
+fn switched_off(setting: &str) -> Refusal {
+    Refusal::new("error-action-not-allowed", format!("Not allowed while {setting} is off"))
+}

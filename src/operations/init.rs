@@ -1,0 +1,85 @@
+//! The steps that make an empty table usable. Each does nothing if it has been done.
+
+use super::provision::PROVISIONER;
+use super::{App, Work, create};
+use crate::account::permission::{ADMIN, Permission::*};
+use crate::account::workspace::{Role, Workspace};
+use crate::account::{patch::Patch, policy::Permit, user::User};
+use crate::auth::key_ring::KeyRing;
+use crate::error::{Error, Refusal, Result};
+use crate::store::records::Admins;
+
+pub async fn first_key(app: &App) -> Result<()> {
+    if app.keys.fetch().await?.is_some() {
+        return Ok(());
+    }
+    // A new ring would look healthy and open nothing.
+    if !app.table.scan(None).await?.rows.is_empty() && app.keys.fetch().await?.is_none() {
+        return Err(Error::Failed(
+            "the table has data but its key ring is missing: put the key ring back".into(),
+        ));
+    }
+    match app.keys.add_key(KeyRing::default()).await {
+        Err(Error::Stale) => Ok(()),
+        result => result,
+    }
+}
+
+pub async fn edit_workspace<T>(
+    work: &Work,
+    edit: impl FnOnce(&mut Workspace) -> Result<T, Refusal>,
+) -> Result<T> {
+    let before = work.uncached_workspace().await?;
+    let mut after = before.clone();
+    let result = edit(&mut after)?;
+    work.save_workspace(Permit::for_operator(), &before, after)?;
+    Ok(result)
+}
+
+pub fn provisioner_role(workspace: &mut Workspace) -> Result<(), Refusal> {
+    if workspace.has_role(PROVISIONER) {
+        return Ok(());
+    }
+    workspace.add_role(Role::built_in(PROVISIONER))?;
+    let rights = [
+        CreateUser,
+        DeleteUser,
+        EditInfo,
+        EditPassword,
+        EditActiveStatus,
+        AssignRoles,
+        ViewFullInfo,
+    ];
+    rights.into_iter().try_for_each(|right| workspace.grant(right, PROVISIONER))
+}
+
+pub async fn provisioner(work: &Work) -> Result<()> {
+    if work.store.get::<User>(PROVISIONER).await?.is_some() {
+        return Ok(());
+    }
+    let blank = User::new(PROVISIONER.into(), work.now);
+    let user = User {
+        kind: "bot".into(),
+        is_service: true,
+        username: Some(PROVISIONER.into()),
+        name: Some("Provisioner".into()),
+        roles: vec![PROVISIONER.into()],
+        ..blank.clone()
+    };
+    work.save(Permit::for_operator(), &blank, user).await.map(drop)
+}
+
+/// Whether the admin was made: they are not if there is one already.
+pub async fn first_admin(work: &Work, mut patch: Patch) -> Result<bool> {
+    if work.store.get::<Admins>(&()).await?.is_some() {
+        return Ok(false);
+    }
+    let workspace = work.uncached_workspace().await?;
+    let mut blank = create::blank_user(work, work.clock())?;
+    // Having the name already is what lets them be called "admin", which is reserved.
+    blank.username.clone_from(&patch.username);
+    patch.roles = Some(vec![ADMIN.into()]);
+    patch.verified = Some(true);
+    create::fill_in(work, Permit::for_operator(), &workspace, blank, patch, work.clock()).await?;
+    Ok(true)
+}

@@ -1,0 +1,23 @@
+//! One file for each use: load, decide, stage the writes. Every entry point runs these inside
+//! [`App::run`], which commits, and starts again if what was read has gone stale.
+
+pub mod administer;
+pub mod app;
+pub mod audit;
+pub mod authenticate;
+pub mod create;
+pub mod factors;
+pub mod idempotency;
+pub mod init;
+pub mod list;
+pub mod login;
+pub mod passwords;
+pub mod personal_tokens;
+pub mod provision;
+mod save;
+pub mod second_factor;
+pub mod update;
+pub mod verification;
+pub mod workspace;
+
+pub use app::{App, Work};

@@ -1,0 +1,239 @@
+//! Challenges a user for their second factor, and judges the answer.
+//!
+//! A verdict is given only after the guard that counts it has been committed. However many
+//! guesses arrive at once, they are judged as if they had come one after another.
+
+use super::authenticate::{Caller, Presented};
+use super::{Work, passwords};
+use crate::account::{mail::Letter, policy::Actor, settings};
+use crate::auth::guard::{EmailCode, Guard};
+use crate::auth::secret::{Secret, fingerprint};
+use crate::auth::totp::{self, BackupCodes};
+use crate::auth::{key_ring::Purpose, password::Digest, random};
+use crate::error::{Refusal, Result};
+use crate::timestamp::MINUTE;
+use serde_json::{Value, json};
+use std::sync::atomic::Ordering::Relaxed;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Demand {
+    /// A recent pass from the same client will do.
+    Recent,
+    /// For changing a factor.
+    Fresh,
+    /// As `Recent`, where the password is checked anyway and so is not asked for twice.
+    BesidePassword,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Method {
+    Totp,
+    Email,
+    Password,
+}
+
+impl Method {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Totp => "totp",
+            Self::Email => "email",
+            Self::Password => "password",
+        }
+    }
+}
+
+/// The real factors that the user can be asked for, in order of preference.
+pub fn available(work: &Work, Actor { user, workspace }: &Actor) -> Vec<Method> {
+    let has_totp = workspace.flag(settings::TOTP_FACTOR) && user.credentials.totp.is_some();
+    let has_email = workspace.flag(settings::EMAIL_FACTOR)
+        && user.credentials.email_factor
+        && user.is_verified()
+        && work.can_mail();
+    let methods = [(Method::Totp, has_totp), (Method::Email, has_email)].into_iter();
+    let is_on = workspace.flag(settings::SECOND_FACTOR);
+    methods.filter_map(|(method, has)| (has && is_on).then_some(method)).collect()
+}
+
+/// The method asked for if it is available, else the first that is.
+pub fn choose(work: &Work, actor: &Actor, presented: &Presented) -> Option<Method> {
+    let methods = available(work, actor);
+    let asked = methods.iter().find(|method| Some(method.name()) == presented.method.as_deref());
+    asked.or(methods.first()).copied()
+}
+
+pub async fn require(
+    work: &Work,
+    caller: &mut Caller,
+    presented: &Presented,
+    demand: Demand,
+) -> Result<()> {
+    let Actor { user, workspace } = &caller.actor;
+    if !workspace.flag(settings::SECOND_FACTOR) || caller.bypasses_second_factor() {
+        return Ok(());
+    }
+    let guard = work.store.get::<Guard>(&user.id).await?.unwrap_or_default();
+    let client = fingerprint(&[&caller.token_hash, &presented.address, &presented.user_agent]);
+    let remember_for = workspace.number(settings::REMEMBER_SECONDS);
+    let is_remembered = demand != Demand::Fresh && guard.remembers(&client, remember_for, work.now);
+    // A repeat that overlaps the original carries a code that the original has just used up.
+    let is_repeat =
+        presented.repeat.as_ref().is_some_and(|repeat| guard.remembers(repeat, MINUTE, work.now));
+    if is_remembered || is_repeat {
+        return Ok(());
+    }
+    let method = match choose(work, &caller.actor, presented) {
+        Some(method) => method,
+        None if demand == Demand::BesidePassword
+            || !workspace.flag(settings::PASSWORD_FALLBACK) =>
+        {
+            return Ok(());
+        }
+        None if user.credentials.password.is_some() => Method::Password,
+        None => {
+            let message = "This needs a second factor or a password, and you have neither";
+            return Err(Refusal::new("error-no-second-factor", message).into());
+        }
+    };
+    let client = Some(client).filter(|_| remember_for > 0);
+    let passes: Vec<String> = client.into_iter().chain(presented.repeat.clone()).collect();
+    judge(work, &mut caller.actor, method, presented.code.as_ref(), &passes).await
+}
+
+/// Passes if `code` is right, and then remembers `passes`. Without a code it challenges.
+pub async fn judge(
+    work: &Work,
+    actor: &mut Actor,
+    method: Method,
+    code: Option<&Secret>,
+    passes: &[String],
+) -> Result<()> {
+    if work.memory.passed_second_factor.load(Relaxed) {
+        return Ok(());
+    }
+    let id = actor.user.id.clone();
+    let mut guard = work.store.get::<Guard>(&id).await?.unwrap_or_default();
+    let (mut is_right, mut is_mailed) = (false, false);
+    if !guard.lockout.is_locked(work.now) {
+        if let Some(code) = code {
+            is_right = use_up(work, actor, &mut guard, method, code).await?;
+            if is_right {
+                guard.lockout = Default::default();
+                passes.iter().for_each(|pass| guard.remember(pass, work.now));
+            } else {
+                guard.lockout.count_wrong_code(work.now);
+            }
+        } else if method == Method::Email && standing_code(work, actor, &guard).is_none() {
+            guard.take_turn_to_mail_code(work.now);
+            mail_code(work, actor, &mut guard).await?;
+            is_mailed = true;
+        }
+        if code.is_some() || is_mailed {
+            work.store.put(id.as_str(), &guard)?;
+            work.store.commit().await?;
+        }
+    }
+    if is_right {
+        work.memory.passed_second_factor.store(true, Relaxed);
+        return Ok(());
+    }
+    let refusal = match code {
+        _ if guard.lockout.is_locked(work.now) => {
+            Refusal::new("totp-max-attempts", "TOTP Maximum Failed Attempts Reached")
+        }
+        Some(_) => wrong_code(),
+        None => Refusal::new("totp-required", "TOTP Required"),
+    };
+    Err(refusal.with_details(details(work, actor, &guard, method, is_mailed)).into())
+}
+
+pub fn wrong_code() -> Refusal {
+    Refusal::new("totp-invalid", "TOTP Invalid")
+}
+
+fn details(work: &Work, actor: &Actor, guard: &Guard, method: Method, is_mailed: bool) -> Value {
+    let methods: Vec<_> = available(work, actor).into_iter().map(Method::name).collect();
+    let mut details =
+        json!({"method": method.name(), "availableMethods": methods, "codeGenerated": is_mailed});
+    if method == Method::Email
+        && let Some(details) = details.as_object_mut()
+    {
+        let name = actor.user.username.as_deref().or(actor.user.address());
+        details.insert("emailOrUsername".into(), json!(name));
+        let earlier = standing_code(work, actor, guard).filter(|_| !is_mailed);
+        details.extend(earlier.map(|code| ("codeExpires".into(), json!(code.expires))));
+    }
+    details
+}
+
+/// Whether `code` is right. If so, it will not be again.
+async fn use_up(
+    work: &Work,
+    actor: &mut Actor,
+    guard: &mut Guard,
+    method: Method,
+    code: &Secret,
+) -> Result<bool> {
+    match method {
+        Method::Totp => use_up_totp(work, actor, guard, code).await,
+        Method::Email => {
+            let Some(standing) = standing_code(work, actor, guard) else { return Ok(false) };
+            let mailed =
+                work.app.keys.open(Purpose::EmailCode, &actor.user.id, &standing.code).await?;
+            let digits = Secret::new(code.expose().replace(|c: char| !c.is_ascii_digit(), ""));
+            Ok(guard.email_code.take_if(|_| mailed == digits).is_some())
+        }
+        Method::Password => {
+            let verdict =
+                passwords::verify(work, Some(&actor.user), &Digest::from_hex(code.expose()))
+                    .await?;
+            Ok(verdict != passwords::Verdict::Wrong)
+        }
+    }
+}
+
+async fn use_up_totp(
+    work: &Work,
+    actor: &mut Actor,
+    guard: &mut Guard,
+    code: &Secret,
+) -> Result<bool> {
+    let (keys, Actor { user, workspace }) = (&work.app.keys, actor);
+    let Some(enrolment) = &mut user.credentials.totp else { return Ok(false) };
+    let seed = keys.open(Purpose::TotpSeed, &user.id, &enrolment.seed).await?;
+    let step = totp::step_of(&seed, code, work.now, workspace.number(settings::TOTP_DRIFT));
+    if let Some(step) = step.filter(|step| *step > guard.last_step) {
+        guard.last_step = step;
+        return Ok(true);
+    }
+    let mut codes = BackupCodes::from_text(
+        &keys.open(Purpose::BackupCodes, &user.id, &enrolment.backup_codes).await?,
+    );
+    if !codes.use_up(code) {
+        return Ok(false);
+    }
+    enrolment.backup_codes = keys.seal(Purpose::BackupCodes, &user.id, &codes.to_text()).await?;
+    work.save_quietly(user)?;
+    Ok(true)
+}
+
+fn standing_code<'a>(work: &Work, actor: &Actor, guard: &'a Guard) -> Option<&'a EmailCode> {
+    guard.standing_code(actor.user.address()?, work.now)
+}
+
+/// A code that still stands is sent again, so that a stranger's request cannot void it.
+pub async fn mail_code(work: &Work, actor: &Actor, guard: &mut Guard) -> Result<()> {
+    let (keys, user) = (&work.app.keys, &actor.user);
+    let code = match standing_code(work, actor, guard) {
+        Some(standing) => keys.open(Purpose::EmailCode, &user.id, &standing.code).await?,
+        None => {
+            let code = random::email_code()?;
+            guard.email_code = Some(EmailCode {
+                code: keys.seal(Purpose::EmailCode, &user.id, &code).await?,
+                address: user.address().unwrap_or_default().into(),
+                expires: work.now.plus(actor.workspace.number(settings::EMAIL_CODE_SECONDS)),
+            });
+            code
+        }
+    };
+    work.queue_mail(user, Letter::Code(code)).await
+}

@@ -1,0 +1,59 @@
+//! Confirms that an address is the user's, by a token mailed to it.
+
+use super::{Work, update};
+use crate::account::user::{Handle, User};
+use crate::account::{mail::Letter, patch::Patch, policy::Permit};
+use crate::auth::{credentials::Verification, guard::Guard, random, secret::Secret};
+use crate::error::{Refusal, Result};
+use crate::limits;
+use crate::timestamp::DAY;
+use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD as BASE64};
+
+pub const VALID_DAYS: i64 = 7;
+
+/// Mails a new token, unless the address is verified. The caller stores `user`.
+pub async fn start(work: &Work, user: &mut User) -> Result<()> {
+    if user.is_verified() || !work.can_mail() {
+        return Ok(());
+    }
+    // The token names its user, so that it needs no item of its own.
+    let token = Secret::new(format!("{}.{}", BASE64.encode(&user.id), random::token()?.expose()));
+    let expires = work.now.plus(VALID_DAYS * DAY);
+    user.credentials.verification = Some(Verification { hash: token.token_hash(), expires });
+    work.queue_mail(user, Letter::Verification(token)).await
+}
+
+/// Anybody may ask, so the answer is the same whether or not a mail goes out.
+pub async fn send_again(work: &Work, address: &str) -> Result<()> {
+    let user = work.store.find_user(&Handle::Email(address.into())).await?;
+    let awaits =
+        |user: &User| user.may_log_in() && user.has_address(address) && !user.is_verified();
+    let Some(mut user) = user.filter(|user| awaits(user) && work.can_mail()) else { return Ok(()) };
+    let mut guard = work.store.get::<Guard>(&user.id).await?.unwrap_or_default();
+    if guard.take_turn_to_mail_confirmation(work.now) {
+        start(work, &mut user).await?;
+        work.save_quietly(&user)?;
+        work.store.put(user.id.as_str(), &guard)?;
+    }
+    Ok(())
+}
+
+pub async fn confirm(work: &Work, token: &Secret) -> Result<()> {
+    let invalid = || Refusal::new("error-invalid-token", "The link is wrong, used up or too old");
+    let user_id = user_named_in(token).ok_or_else(invalid)?;
+    let is_right = |sent: &Verification| sent.hash == token.token_hash() && work.now < sent.expires;
+    let user = work.store.get::<User>(&user_id).await?;
+    let user = user
+        .filter(|user| user.credentials.verification.as_ref().is_some_and(is_right))
+        .ok_or_else(invalid)?;
+    let workspace = work.workspace_with(Vec::new()).await?;
+    let patch = Patch { verified: Some(true), ..Patch::default() };
+    update::apply(work, Permit::for_own_credentials(&user), &workspace, &user, patch, work.clock())
+        .await
+        .map(drop)
+}
+
+fn user_named_in(token: &Secret) -> Option<String> {
+    let (id, _) = token.expose().split_once('.')?;
+    String::from_utf8(BASE64.decode(id).ok()?).ok().filter(|id| id.chars().count() <= limits::ID)
+}

@@ -1,0 +1,66 @@
+//! The words of each mail. They are plain text, so nothing of a user's can become markup, and
+//! the only header with a user's text is the address, which has been checked.
+
+use crate::account::mail::{Letter, Mail};
+use crate::operations::verification::VALID_DAYS;
+use crate::timestamp::Timestamp;
+use mail_builder::{MessageBuilder, mime::MimePart};
+
+pub fn write(
+    mail: &Mail,
+    id: &str,
+    from: &str,
+    public_url: &str,
+    now: Timestamp,
+) -> std::io::Result<Vec<u8>> {
+    let (subject, text) = match &mail.letter {
+        Letter::Code(code) => (
+            "Your authentication code",
+            format!(
+                "Your authentication code is:\n\n{}\n\nIf you did not ask for it, change your password.",
+                code.expose()
+            ),
+        ),
+        Letter::Welcome => ("Welcome", "Your account is ready.".into()),
+        Letter::Verification(token) => (
+            "Verify your email address",
+            format!(
+                "Confirm within {VALID_DAYS} days that this address is yours:\n\n{public_url}/verify-email?token={}",
+                token.expose()
+            ),
+        ),
+        Letter::AddressChangedTo(address) => (
+            "Your email address was changed",
+            format!(
+                "Your account's address is now {address}.\nIf you did not expect this, tell your administrator."
+            ),
+        ),
+        Letter::Password(password) => (
+            "Your new password",
+            format!(
+                "Your password is now:\n\n{}\n\nYou will have to change it when you log in.",
+                password.expose()
+            ),
+        ),
+        Letter::Activated => ("Your account was activated", "You can log in again.".into()),
+        Letter::Deactivated => ("Your account was deactivated", "You can no longer log in.".into()),
+    };
+    let greeting = mail.username.as_ref().map_or("Hello".into(), |name| format!("Hello {name}"));
+    let (sender_name, sender) =
+        match from.trim().strip_suffix('>').and_then(|from| from.rsplit_once('<')) {
+            Some((name, address)) => (name.trim().trim_matches('"'), address),
+            None => ("Roster", from),
+        };
+    let domain = sender.rsplit('@').next().unwrap_or_default();
+    // Not quoted-printable, which would break the link for whoever reads the file as it is.
+    let text = format!("{greeting},\n\n{text}\n").replace('\n', "\r\n");
+    let body = MimePart::new("text/plain", text).transfer_encoding("8bit");
+    MessageBuilder::new()
+        .from((sender_name, sender))
+        .to(mail.to.as_str())
+        .subject(subject)
+        .date(now.seconds())
+        .message_id(format!("{id}@{domain}"))
+        .body(body)
+        .write_to_vec()
+}

@@ -1,0 +1,115 @@
+//! The message format, and the wrappers that it may arrive in.
+
+use crate::account::{data::Data, order::Clock, patch::Patch, user::Handle};
+use crate::error::Refusal;
+use crate::input::{self, Object, Text};
+use crate::limits;
+use crate::operations::provision::{Instruction, Operation};
+use crate::timestamp::{MINUTE, Timestamp};
+use serde::Deserialize;
+use serde_json::Value;
+
+/// A message from further ahead would outrank every honest one until then.
+const CLOCK_SKEW_MINUTES: i64 = 5;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "camelCase")]
+struct Message {
+    #[serde(deserialize_with = "input::not_empty")]
+    id: Text<{ limits::ID }>,
+    occurred_at: Option<Timestamp>,
+    operation: Operation,
+    user: Option<Object<UserKey>>,
+    data: Option<Object<Data>>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields, rename_all = "camelCase")]
+pub struct UserKey {
+    user_id: Option<Text<{ limits::ID }>>,
+    username: Option<Text<{ limits::USERNAME }>>,
+    email: Option<Text<{ limits::EMAIL }>>,
+    import_id: Option<Text<{ limits::ID }>>,
+}
+
+impl UserKey {
+    pub fn handle(self) -> Result<Handle, Refusal> {
+        let handles = [
+            Text::filled(self.user_id).map(Handle::Id),
+            Text::filled(self.username).map(|name| Handle::Username(name.trim().into())),
+            Text::filled(self.email).map(|address| Handle::Email(address.trim().into())),
+            Text::filled(self.import_id).map(Handle::ImportId),
+        ];
+        let mut given = handles.into_iter().flatten();
+        let only = given.next().filter(|_| given.next().is_none());
+        only.ok_or_else(|| {
+            Refusal::invalid_field(
+                "user",
+                "needs exactly one of userId, username, email and importId",
+            )
+        })
+    }
+}
+
+/// A message out of its wrappers.
+pub struct Envelope {
+    /// A string if it is not even JSON.
+    pub message: Value,
+    pub was_wrapped: bool,
+    sent_at: Timestamp,
+}
+
+impl Envelope {
+    pub fn open(mut message: Value, mut sent_at: Timestamp) -> Self {
+        let mut was_wrapped = false;
+        loop {
+            let (inner, time) = match &message {
+                Value::String(text) => {
+                    match serde_json::from_str(text.trim_start_matches('\u{feff}')) {
+                        Ok(parsed @ Value::Object(_)) => (Some(parsed), None),
+                        _ => (None, None),
+                    }
+                }
+                event if event.get("detail-type").is_some() => {
+                    (event.get("detail").cloned(), event.get("time"))
+                }
+                sns if sns.get("Type").is_some_and(|kind| kind == "Notification") => {
+                    (sns.get("Message").cloned(), sns.get("Timestamp"))
+                }
+                _ => (None, None),
+            };
+            let Some(inner) = inner else { return Self { message, was_wrapped, sent_at } };
+            was_wrapped |= !message.is_string();
+            // The innermost wrapper is the nearest to the sender.
+            sent_at = time.and_then(Value::as_str).and_then(Timestamp::parse).unwrap_or(sent_at);
+            message = inner;
+        }
+    }
+
+    pub fn instruction(&self, now: Timestamp) -> Result<Instruction, Refusal> {
+        let message: Message =
+            input::parse(&input::json(input::plain_text(&self.message).as_bytes())?)?;
+        let time = message.occurred_at.unwrap_or(self.sent_at);
+        if time > now.plus(CLOCK_SKEW_MINUTES * MINUTE) {
+            return Err(Refusal::invalid_field(
+                "occurredAt",
+                format!("more than {CLOCK_SKEW_MINUTES} minutes in the future"),
+            ));
+        }
+        let patch = match (message.data, message.operation) {
+            (Some(Object(data)), _) => Patch::from(data),
+            (None, Operation::Delete) => Patch::default(),
+            (None, _) => return Err(Refusal::invalid_params("missing field `data`")),
+        };
+        let user = match (message.user, &patch.username) {
+            (None, Some(name)) if message.operation == Operation::Create => {
+                Handle::Username(name.clone())
+            }
+            (key, _) => key.map(|key| key.0).unwrap_or_default().handle()?,
+        };
+        let clock = Clock::of_message(time, &message.id);
+        let locks_out = message.operation == Operation::Delete || patch.active == Some(false);
+        let clock = if locks_out { clock.winning_ties() } else { clock };
+        Ok(Instruction { id: Some(message.id.0), clock, operation: message.operation, user, patch })
+    }
+}

@@ -1,0 +1,66 @@
+//! A batch from SQS. Its messages fall into lanes, which run side by side: one for each group of
+//! a FIFO queue, and otherwise one for each user.
+
+use super::{Provisioner, from_millis, message::Envelope};
+use crate::batch::BatchReply;
+use futures_util::{StreamExt, stream};
+use serde_json::Value;
+use std::collections::BTreeMap;
+use tokio::time::{Instant, timeout_at};
+
+const LANES_AT_ONCE: usize = 10;
+
+struct Delivery {
+    id: String,
+    envelope: Envelope,
+}
+
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Lane {
+    /// After a failure the rest must wait.
+    Fifo(String),
+    /// Only so that messages about one user do not contend.
+    User(String),
+}
+
+impl Provisioner {
+    pub(super) async fn handle_batch(&self, records: &[Value], stop: Instant) -> BatchReply {
+        let mut lanes = BTreeMap::<Lane, Vec<Delivery>>::new();
+        for record in records {
+            let text = |pointer| record.pointer(pointer).and_then(Value::as_str);
+            let sent_at = text("/attributes/SentTimestamp").and_then(from_millis);
+            let body = text("/body").unwrap_or_default();
+            let envelope = Envelope::open(body.into(), sent_at.unwrap_or(self.app.now()));
+            // Standard queues may have group ids too, for fairness; only FIFO queues have an order.
+            let is_fifo = text("/attributes/SequenceNumber").is_some()
+                || text("/eventSourceARN").is_some_and(|arn| arn.ends_with(".fifo"));
+            let lane = match text("/attributes/MessageGroupId").filter(|_| is_fifo) {
+                Some(group) => Lane::Fifo(group.into()),
+                None => Lane::User(
+                    envelope.message.get("user").map(Value::to_string).unwrap_or_default(),
+                ),
+            };
+            let id = text("/messageId").unwrap_or_default().into();
+            lanes.entry(lane).or_default().push(Delivery { id, envelope });
+        }
+        let runs: Vec<_> = lanes
+            .into_iter()
+            .map(|(lane, deliveries)| self.run_lane(lane, deliveries, stop))
+            .collect();
+        stream::iter(runs).buffer_unordered(LANES_AT_ONCE).concat().await.into_iter().collect()
+    }
+
+    /// The ids of the messages that must come again.
+    async fn run_lane(&self, lane: Lane, deliveries: Vec<Delivery>, stop: Instant) -> Vec<String> {
+        let mut failed = Vec::new();
+        for Delivery { id, envelope } in deliveries {
+            let must_wait =
+                Instant::now() >= stop || (matches!(lane, Lane::Fifo(_)) && !failed.is_empty());
+            // Cutting a message short is safe: its id is committed with its change, or neither is.
+            if must_wait || !matches!(timeout_at(stop, self.deliver(&envelope)).await, Ok(Ok(_))) {
+                failed.push(id);
+            }
+        }
+        failed
+    }
+}

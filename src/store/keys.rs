@@ -1,0 +1,98 @@
+//! The key ring's home in Secrets Manager, and a few minutes' cache of it.
+
+use crate::auth::key_ring::{KeyRing, Purpose, Sealed};
+use crate::auth::secret::Secret;
+use crate::error::{Error, Result};
+use aws_sdk_secretsmanager::Client;
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+use tokio::sync::Mutex;
+
+pub const CACHED_FOR: Duration = Duration::from_secs(5 * 60);
+
+pub struct Keys {
+    aws: aws_config::SdkConfig,
+    /// Built when first needed, which most requests never do.
+    client: OnceLock<Client>,
+    secret_id: String,
+    cache: Mutex<Option<(Instant, Arc<KeyRing>)>>,
+}
+
+impl Keys {
+    pub fn new(aws: &aws_config::SdkConfig, secret_id: &str) -> Self {
+        Self {
+            aws: aws.clone(),
+            client: OnceLock::new(),
+            secret_id: secret_id.into(),
+            cache: Mutex::default(),
+        }
+    }
+
+    pub async fn seal(&self, purpose: Purpose, owner: &str, text: &Secret) -> Result<Sealed> {
+        self.ring(None).await?.seal(purpose, owner, text)
+    }
+
+    pub async fn open(&self, purpose: Purpose, owner: &str, sealed: &Sealed) -> Result<Secret> {
+        self.ring(Some(sealed.key_number())).await?.open(purpose, owner, sealed)
+    }
+
+    /// The cached ring, unless it is old or lacks the key that is `needed`.
+    pub async fn ring(&self, needed: Option<u32>) -> Result<Arc<KeyRing>> {
+        let mut cache = self.cache.lock().await;
+        if let Some((fetched, ring)) = &*cache
+            && fetched.elapsed() < CACHED_FOR
+            && needed.is_none_or(|number| ring.has(number))
+        {
+            return Ok(ring.clone());
+        }
+        let missing = || Error::Failed("there is no key ring yet: run `roster init`".into());
+        let ring = Arc::new(Box::pin(self.fetch()).await?.ok_or_else(missing)?);
+        *cache = Some((Instant::now(), ring.clone()));
+        Ok(ring)
+    }
+
+    /// `None` while the secret has no value.
+    pub async fn fetch(&self) -> Result<Option<KeyRing>> {
+        match self.client().get_secret_value().secret_id(&self.secret_id).send().await {
+            Ok(reply) => {
+                serde_json::from_str(reply.secret_string().unwrap_or_default()).map(Some).map_err(
+                    |_| Error::Failed(format!("the secret {} is not a key ring", self.secret_id)),
+                )
+            }
+            Err(error)
+                if error
+                    .as_service_error()
+                    .is_some_and(|e| e.is_resource_not_found_exception()) =>
+            {
+                Ok(None)
+            }
+            Err(error) => Err(Error::failed("GetSecretValue", error)),
+        }
+    }
+
+    /// Stores `ring` with one more key. `Stale` means that somebody else has just done so.
+    pub async fn add_key(&self, ring: KeyRing) -> Result<()> {
+        let ring = ring.with_new_key()?;
+        let json =
+            serde_json::to_string(&ring).map_err(|cause| Error::failed("the key ring", cause))?;
+        // A version's id can be used once, so of two racing writers only one adds this key, and
+        // neither can replace a key that is already sealing things.
+        let version = format!("roster-key-ring-{:020}", ring.current());
+        let put = self.client().put_secret_value().secret_id(&self.secret_id);
+        let reply = put.client_request_token(version).secret_string(json).send().await;
+        *self.cache.lock().await = None;
+        match reply {
+            Ok(_) => Ok(()),
+            Err(error)
+                if error.as_service_error().is_some_and(|e| e.is_resource_exists_exception()) =>
+            {
+                Err(Error::Stale)
+            }
+            Err(error) => Err(Error::failed("PutSecretValue", error)),
+        }
+    }
+
+    fn client(&self) -> &Client {
+        self.client.get_or_init(|| Client::new(&self.aws))
+    }
+}

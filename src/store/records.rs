@@ -1,0 +1,198 @@
+//! Every kind of item in the table, and its key. These are stored forms: a change to one needs a
+//! new [`FORMAT`](super::table::FORMAT), unless every older item still reads the same.
+
+use super::{directory, table::Key};
+use crate::account::user::{Handle, User};
+use crate::account::{change::Change, order::Clock, workspace::Workspace};
+use crate::auth::{credentials::Session, guard::Guard, key_ring::Sealed};
+use crate::auth::{lockout::FailedLogins, secret::fingerprint};
+use crate::timestamp::Timestamp;
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use std::collections::BTreeSet;
+
+pub trait Record: Serialize + DeserializeOwned {
+    type Id: ?Sized;
+
+    fn key(id: &Self::Id) -> Key;
+
+    fn expires(&self) -> Option<Timestamp> {
+        None
+    }
+}
+
+/// A record that is alone in its partition, `<PREFIX><id>`.
+pub trait Single {
+    const PREFIX: &str;
+
+    fn id_in(key: &Key) -> Option<&str> {
+        key.pk.strip_prefix(Self::PREFIX)
+    }
+}
+
+/// The sort key of an item that is alone in its partition.
+const ALONE: &str = "-";
+
+macro_rules! singles {
+    ($($type:ty = $prefix:literal $(, expires: $expires:ident)?;)*) => {$(
+        impl Single for $type {
+            const PREFIX: &str = $prefix;
+        }
+
+        impl Record for $type {
+            type Id = str;
+
+            fn key(id: &str) -> Key {
+                Key::new([Self::PREFIX, id].concat(), ALONE)
+            }
+
+            $(fn expires(&self) -> Option<Timestamp> {
+                Some(self.$expires)
+            })?
+        }
+    )*};
+}
+
+singles! {
+    User = "user#";
+    Guard = "guard#";
+    Session = "session#", expires: expires;
+    FailedLogins = "logins#", expires: forgotten_at;
+    QueuedMail = "mail#", expires: expires;
+    StoredReply = "reply#", expires: expires;
+    HandledMessage = "message#", expires: expires;
+}
+
+/// A sealed [`Mail`](crate::account::mail::Mail), until the outbox has sent it.
+#[derive(Serialize, Deserialize)]
+pub struct QueuedMail {
+    pub mail: Sealed,
+    pub expires: Timestamp,
+}
+
+/// The answer to a request that had an `Idempotency-Key`.
+#[derive(Serialize, Deserialize)]
+pub struct StoredReply {
+    pub reply: Sealed,
+    pub expires: Timestamp,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct HandledMessage {
+    pub expires: Timestamp,
+}
+
+impl Record for Workspace {
+    type Id = ();
+
+    fn key((): &()) -> Key {
+        Key::new("workspace", ALONE)
+    }
+}
+
+/// The ids of the active admins.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Admins(pub BTreeSet<String>);
+
+impl Record for Admins {
+    type Id = ();
+
+    fn key((): &()) -> Key {
+        Key::new("admins", ALONE)
+    }
+}
+
+/// The id of the user who holds a handle. It is what keeps the handle unique.
+#[derive(Serialize, Deserialize)]
+pub struct Claim(pub String);
+
+impl Record for Claim {
+    type Id = Handle;
+
+    fn key(handle: &Handle) -> Key {
+        let (kind, value) = match handle.folded() {
+            Handle::Username(name) => return directory::key(name),
+            Handle::Email(address) => ("email", address),
+            Handle::Extension(number) => ("extension", number),
+            Handle::ImportId(id) => ("import", id),
+            Handle::PersonalToken(hash) => ("token", hash),
+            Handle::Id(id) => ("id", id),
+        };
+        Key::new(format!("claim#{kind}#{value}"), ALONE)
+    }
+}
+
+/// Who held a handle until `until`. It tells a late message whom it meant, or that they are gone.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Former {
+    /// `None` when they were deleted.
+    pub user_id: Option<String>,
+    pub until: Clock,
+    /// What had been said of a deleted user after their delete, for if they are made again.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub remnant: Option<User>,
+}
+
+impl Former {
+    pub const PREFIX: &str = "former#";
+}
+
+impl Record for Former {
+    type Id = Handle;
+
+    /// Hashed, because it outlives the user.
+    fn key(handle: &Handle) -> Key {
+        let claim = Claim::key(handle);
+        Key::new([Self::PREFIX, &fingerprint(&[&claim.pk, &claim.sk])].concat(), ALONE)
+    }
+}
+
+/// That a user has a role which could be deleted. Its id is the role's and the user's.
+#[derive(Serialize, Deserialize)]
+pub struct Membership;
+
+impl Membership {
+    pub fn partition(role: &str) -> String {
+        format!("role#{role}")
+    }
+}
+
+impl Record for Membership {
+    type Id = (String, String);
+
+    fn key((role, user_id): &Self::Id) -> Key {
+        Key::new(Self::partition(role), user_id)
+    }
+}
+
+/// A change, for as long as the audit keeps it. Its id is the user's, or none for the workspace,
+/// and the version that the change made.
+#[derive(Serialize, Deserialize)]
+pub struct AuditEntry {
+    pub change: Change,
+    pub expires: Timestamp,
+    /// Put back from an export: it was published long ago.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub restored: bool,
+}
+
+impl AuditEntry {
+    pub const PREFIX: &str = "audit#";
+
+    pub fn id(&self) -> <Self as Record>::Id {
+        (self.change.user.as_ref().map(|user| user.id.clone()), self.change.version)
+    }
+}
+
+impl Record for AuditEntry {
+    type Id = (Option<String>, u64);
+
+    fn key((user_id, version): &Self::Id) -> Key {
+        let subject = user_id.as_ref().map_or("workspace".into(), |id| format!("user#{id}"));
+        Key::new([Self::PREFIX, &subject].concat(), format!("{version:012}"))
+    }
+
+    fn expires(&self) -> Option<Timestamp> {
+        Some(self.expires)
+    }
+}

@@ -1,0 +1,157 @@
+//! One attempt's reads and writes. It remembers what was read, and makes each write conditional
+//! on that, so a decision is stored only if the items that it changes are as it saw them.
+
+use super::records::Record;
+use super::table::{Key, Row, Table};
+use super::write::{Action, Expect, Writes};
+use crate::auth::random;
+use crate::error::{Error, Result};
+use crate::timestamp::Timestamp;
+use std::collections::HashMap;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub struct Transaction {
+    table: Table,
+    now: Timestamp,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    /// `None` for an item that was looked for and is not there.
+    read: HashMap<Key, Option<Row>>,
+    writes: Writes,
+}
+
+impl State {
+    fn as_read(&self, key: &Key) -> Option<Expect> {
+        self.read.get(key).map(|row| match row {
+            Some(row) => Expect::Stamp(row.stamp.clone()),
+            None => Expect::Absent,
+        })
+    }
+}
+
+impl Transaction {
+    pub fn new(table: Table, now: Timestamp) -> Self {
+        Self { table, now, state: Mutex::default() }
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Reads, in one round trip, whichever of `keys` have not been read yet.
+    pub async fn fetch(&self, keys: impl IntoIterator<Item = Key>) -> Result<()> {
+        let mut keys: Vec<Key> =
+            keys.into_iter().filter(|key| !self.state().read.contains_key(key)).collect();
+        keys.sort();
+        keys.dedup();
+        // Boxed, so that the futures of all callers do not each hold the SDK's large one.
+        let mut rows = Box::pin(self.table.read(&keys)).await?;
+        let found = keys.into_iter().map(|key| {
+            let row = rows.remove(&key);
+            (key, row)
+        });
+        self.state().read.extend(found);
+        Ok(())
+    }
+
+    /// The record as it was read or last committed. Staged writes do not show.
+    pub async fn get<T: Record>(&self, id: &T::Id) -> Result<Option<T>> {
+        let key = T::key(id);
+        if !self.state().read.contains_key(&key) {
+            self.fetch([key.clone()]).await?;
+        }
+        let state = self.state();
+        let row = state.read.get(&key).and_then(Option::as_ref);
+        row.filter(|row| row.is_live(self.now)).map(Row::parse).transpose()
+    }
+
+    pub fn row(&self, key: &Key) -> Option<Row> {
+        self.state().read.get(key).cloned().flatten()
+    }
+
+    /// Takes a row that was read some other way as this attempt's read of it.
+    pub fn assume(&self, key: Key, row: Row) {
+        self.state().read.insert(key, Some(row));
+    }
+
+    pub fn forget(&self, key: &Key) {
+        self.state().read.remove(key);
+    }
+
+    /// Replaces what was read; what was not read must not exist. If nothing would change, the
+    /// commit only checks that nothing has.
+    pub fn put<T: Record>(&self, id: &T::Id, record: &T) -> Result<()> {
+        let (key, row) = (T::key(id), row_of(record)?);
+        let mut state = self.state();
+        let stored = state.read.get(&key).and_then(Option::as_ref);
+        let is_same = stored.is_some_and(|stored| stored.doc == row.doc);
+        let action = if is_same { Action::Check } else { Action::Put(row) };
+        let expect = state.as_read(&key).unwrap_or(Expect::Absent);
+        state.writes.insert(key, (action, expect));
+        Ok(())
+    }
+
+    /// The item must not exist, whatever was read.
+    pub fn insert<T: Record>(&self, id: &T::Id, record: &T) -> Result<()> {
+        self.stage(T::key(id), Action::Put(row_of(record)?), Expect::Absent);
+        Ok(())
+    }
+
+    pub fn overwrite<T: Record>(&self, id: &T::Id, record: &T) -> Result<()> {
+        self.stage(T::key(id), Action::Put(row_of(record)?), Expect::Anything);
+        Ok(())
+    }
+
+    pub fn delete(&self, key: Key) {
+        let expect = self.state().as_read(&key);
+        self.stage(key, Action::Delete, expect.unwrap_or(Expect::Anything));
+    }
+
+    /// Makes the commit depend on an item that was read and is not written.
+    pub fn rely_on(&self, key: Key) {
+        let mut state = self.state();
+        if let Some(expect) = state.as_read(&key) {
+            state.writes.entry(key).or_insert((Action::Check, expect));
+        }
+    }
+
+    pub fn add(&self, counter: Key, amount: i64) {
+        self.stage(counter, Action::Add(amount), Expect::Anything);
+    }
+
+    fn stage(&self, key: Key, action: Action, expect: Expect) {
+        self.state().writes.insert(key, (action, expect));
+    }
+
+    /// Drops the staged writes.
+    pub fn discard(&self) {
+        self.state().writes.clear();
+    }
+
+    pub async fn commit(&self) -> Result<()> {
+        let writes = std::mem::take(&mut self.state().writes);
+        if writes.is_empty() {
+            return Ok(());
+        }
+        Box::pin(self.table.write(&writes)).await?;
+        let written = writes.into_iter().filter_map(|(key, (action, _))| match action {
+            Action::Put(row) => Some((key, Some(row))),
+            Action::Delete => Some((key, None)),
+            Action::Check | Action::Add(_) => None,
+        });
+        self.state().read.extend(written);
+        Ok(())
+    }
+}
+
+fn row_of<T: Record>(record: &T) -> Result<Row> {
+    Ok(Row {
+        doc: serde_json::to_string(record).map_err(|cause| Error::failed("storing", cause))?,
+        stamp: random::id()?,
+        expires: record.expires(),
+        total: 0,
+    })
+}

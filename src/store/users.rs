@@ -1,0 +1,134 @@
+//! Finds users, and keeps what hangs on a user in step with them: claims, role memberships, the
+//! count and the set of active admins.
+
+use super::records::{Admins, Claim, Former, Membership, Record};
+use super::{directory, transaction::Transaction};
+use crate::account::user::{Handle, User};
+use crate::account::{fields, order::Clock, permission::BUILT_IN_ROLES, policy};
+use crate::auth::guard::Guard;
+use crate::error::{Error, Result};
+
+impl Transaction {
+    pub async fn find_user(&self, handle: &Handle) -> Result<Option<User>> {
+        if let Handle::Id(id) = handle {
+            return self.get::<User>(id).await;
+        }
+        let Some(Claim(id)) = self.get::<Claim>(handle).await? else { return Ok(None) };
+        match self.get::<User>(&id).await? {
+            Some(user) if user.answers_to(handle) => Ok(Some(user)),
+            // They gave it up between the two reads.
+            _ => Err(Error::Stale),
+        }
+    }
+
+    /// Refuses if somebody else holds a handle that `after` gains. The commit would fail anyway,
+    /// but only this read can say why.
+    pub async fn check_claims(&self, before: Option<&User>, after: &User) -> Result<()> {
+        let gained = difference(Some(after), before);
+        self.fetch(gained.iter().map(Claim::key)).await?;
+        for handle in &gained {
+            match self.get::<Claim>(handle).await? {
+                Some(Claim(holder)) if holder == after.id => return Err(Error::Stale),
+                Some(_) => {
+                    return Err(fields::taken(handle, before.unwrap_or(&User::default())).into());
+                }
+                None => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Stages the step from `before` to `after`, where `None` is "does not exist".
+    pub async fn stage_user(
+        &self,
+        id: &str,
+        before: Option<&User>,
+        after: Option<&User>,
+        clock: Clock,
+    ) -> Result<()> {
+        for handle in difference(after, before) {
+            self.insert(&handle, &Claim(id.into()))?;
+        }
+        let released = difference(before, after);
+        released.iter().for_each(|handle| self.delete(Claim::key(handle)));
+        self.stage_former(&released, after.map(|_| id), clock)?;
+        self.stage_memberships(id, before, after)?;
+        self.stage_admins(id, before, after).await?;
+        match after {
+            Some(user) => self.put(id, user)?,
+            None => {
+                self.delete(User::key(id));
+                self.delete(Guard::key(id));
+                self.stage_former(&[Handle::Id(id.into())], None, clock)?;
+            }
+        }
+        if before.is_some() != after.is_some() {
+            self.add(directory::any_counter(), if after.is_some() { 1 } else { -1 });
+        }
+        Ok(())
+    }
+
+    /// Notes who held `handles` until `clock`: `user_id`, or somebody who was then deleted.
+    pub fn stage_former(
+        &self,
+        handles: &[Handle],
+        user_id: Option<&str>,
+        clock: Clock,
+    ) -> Result<()> {
+        let former = Former { user_id: user_id.map(str::to_owned), until: clock, remnant: None };
+        // Messages cannot name a user by these two.
+        let is_private =
+            |handle: &&Handle| matches!(handle, Handle::Extension(_) | Handle::PersonalToken(_));
+        handles
+            .iter()
+            .filter(|handle| !is_private(handle))
+            .try_for_each(|handle| self.overwrite(handle, &former))
+    }
+
+    fn stage_memberships(
+        &self,
+        id: &str,
+        before: Option<&User>,
+        after: Option<&User>,
+    ) -> Result<()> {
+        let (old, new) = (deletable_roles(before), deletable_roles(after));
+        for role in old.iter().filter(|role| !new.contains(role)) {
+            self.delete(Membership::key(&(role.to_string(), id.into())));
+        }
+        for role in new.iter().filter(|role| !old.contains(role)) {
+            self.overwrite(&(role.to_string(), id.into()), &Membership)?;
+        }
+        Ok(())
+    }
+
+    async fn stage_admins(
+        &self,
+        id: &str,
+        before: Option<&User>,
+        after: Option<&User>,
+    ) -> Result<()> {
+        let is_admin = after.is_some_and(User::is_active_admin);
+        if is_admin == before.is_some_and(User::is_active_admin) {
+            return Ok(());
+        }
+        let Admins(mut ids) = self.get::<Admins>(&()).await?.unwrap_or_default();
+        let is_news = if is_admin { ids.insert(id.into()) } else { ids.remove(id) };
+        match (is_news, ids.is_empty()) {
+            (false, _) => Err(Error::Stale),
+            (true, true) => Err(policy::last_admin().into()),
+            (true, false) => self.put(&(), &Admins(ids)),
+        }
+    }
+}
+
+pub fn deletable_roles(user: Option<&User>) -> Vec<&str> {
+    let roles = user.into_iter().flat_map(|user| &user.roles).map(String::as_str);
+    roles.filter(|role| !BUILT_IN_ROLES.contains(role)).collect()
+}
+
+/// The handles of `these` that `those` does not have, in any case of letters.
+fn difference(these: Option<&User>, those: Option<&User>) -> Vec<Handle> {
+    let mut handles = these.map(User::handles).unwrap_or_default();
+    handles.retain(|handle| !those.is_some_and(|user| user.answers_to(handle)));
+    handles
+}
