@@ -11,7 +11,8 @@ NODE_TOOLS := tests/clients/node_modules/.package-lock.json
 
 # SAM looks for cargo-lambda, and cargo-lambda for Zig, on the PATH.
 WITH_SAM := PATH="$(CURDIR)/.tools/sam/bin:$$PATH" SAM_CLI_TELEMETRY=0
-PYTEST := .tools/test/bin/pytest -c tests/system/pytest.ini
+PYTEST := HYPOTHESIS_STORAGE_DIRECTORY=.tools/hypothesis \
+	.tools/test/bin/pytest --rootdir . -c tests/system/pytest.ini
 RUFF := .tools/test/bin/ruff
 BIOME := tests/clients/node_modules/.bin/biome
 BIOME_FLAGS = --indent-style=space --line-width=100 --error-on-warnings \

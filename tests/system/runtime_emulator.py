@@ -2,8 +2,8 @@
 
 import json
 import platform
+import re
 from contextlib import contextmanager
-from urllib.parse import urlsplit
 
 import requests
 
@@ -29,17 +29,12 @@ def api_function(data):
     architecture = "arm64" if platform.machine() == "aarch64" else "x86_64"
     pattern = f".tools/sam/lib/*/site-packages/samcli/local/rapid/aws-lambda-rie-{architecture}"
     (emulator,) = ROOT.glob(pattern)
-    invoke_port, runtime_port, table_port, secrets_port = free_ports(4)
-
-    variables = sam_local_variables()
-    for service, port in ("DYNAMODB", table_port), ("SECRETS_MANAGER", secrets_port):
-        name = f"AWS_ENDPOINT_URL_{service}"
-        variables[name] = urlsplit(variables[name])._replace(netloc=f"127.0.0.1:{port}").geturl()
-
-    listeners = [
-        *("--dynamodb-listen", f"127.0.0.1:{table_port}"),
-        *("--secrets-listen", f"127.0.0.1:{secrets_port}"),
-    ]
+    invoke_port, runtime_port, aws_port = free_ports(3)
+    aws = f"127.0.0.1:{aws_port}"
+    variables = {
+        name: re.sub(r"host\.docker\.internal:\d+", aws, value)
+        for name, value in sam_local_variables().items()
+    }
     command = [
         emulator,
         *("--runtime-interface-emulator-address", f"127.0.0.1:{invoke_port}"),
@@ -47,6 +42,6 @@ def api_function(data):
         BINARIES / "roster-api",
     ]
     url = f"http://127.0.0.1:{invoke_port}/2015-03-31/functions/function/invocations"
-    with demo.serve(data, *listeners), running(command, env=environment(**variables)):
+    with demo.serve(data, "--aws-listen", aws), running(command, env=environment(**variables)):
         wait_for_port(invoke_port)
         yield lambda event: requests.post(url, data=event, timeout=30).json()

@@ -1,8 +1,8 @@
 #!/bin/sh
-# Runs `sam local ARGUMENTS` with the demo's table and key ring behind it. The ports are the ones
-# in sam-local.json.
+# Runs `sam local ARGUMENTS` with the demo's table and key ring behind it.
 set -eu
 
+port=3002 # As in sam-local.json.
 scratch=$(mktemp -d)
 started=
 trap 'kill $started 2>/dev/null || true; rm -r "$scratch"' EXIT
@@ -10,7 +10,7 @@ trap 'exit 130' INT TERM
 
 cargo build --bin roster
 "${CARGO_TARGET_DIR:-target}/debug/roster" serve --demo --listen 127.0.0.1:0 \
-  --dynamodb-listen 127.0.0.1:3002 --secrets-listen 127.0.0.1:3003 >"$scratch/output" &
+  --aws-listen "127.0.0.1:$port" >"$scratch/output" &
 started=$!
 until grep -qs 'is listening' "$scratch/output"; do
   kill -0 "$started" 2>/dev/null || exit 1
@@ -18,14 +18,12 @@ until grep -qs 'is listening' "$scratch/output"; do
 done
 
 # Docker Desktop forwards host.docker.internal to the host's loopback. Docker Engine does not, and
-# SAM ignores `--docker-network host`, so there the two ports are relayed from the bridge.
+# SAM ignores `--docker-network host`, so there the port is relayed from the bridge.
 bridge=$(ip -4 -oneline address show docker0 2>/dev/null | awk -F '[ /]+' '{ print $4; exit }')
 if [ -n "$bridge" ]; then
   command -v socat >/dev/null || { echo 'With Docker Engine, sam local needs socat.' >&2; exit 1; }
-  for port in 3002 3003; do
-    socat "TCP4-LISTEN:$port,bind=$bridge,fork,reuseaddr" "TCP4:127.0.0.1:$port" &
-    started="$started $!"
-  done
+  socat "TCP4-LISTEN:$port,bind=$bridge,fork,reuseaddr" "TCP4:127.0.0.1:$port" &
+  started="$started $!"
   set -- "$@" --add-host "host.docker.internal:$bridge"
 fi
 

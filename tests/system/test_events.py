@@ -127,4 +127,5 @@ def test_stream_event_publishes_the_change_and_skips_a_mail_that_was_sent(tmp_pa
 
     (event,) = map(json.loads, published.read_text().splitlines())
     assert event["detail-type"] == "User Updated"
-    assert event["detail"]["user"]["name"] == "Agent 2 Updated"
+    assert event["detail"]["userId"] == demo.AGENT_ID
+    assert "name" in event["detail"]["changed"]
