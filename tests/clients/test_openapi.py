@@ -66,16 +66,18 @@ def server(tmp_path):
     assert server.statuses - {401, 403}, "no request got past the credentials"
 
 
-def aim_at_the_agent(case):
-    """A generated id never exists, so about half are replaced, to reach the rules behind it."""
+def use_real_names(case):
+    """A generated name is hardly ever valid, so half the cases get real ones."""
+    real = {"userId": demo.AGENT_ID, "username": "agent2", "roleId": "bot"}
+    if case.path.endswith("users.create"):
+        real = {"username": "new", "name": "New", "email": "new@example.com", "password": "new"}
     for fields in case.query, case.body:
-        user_id = fields.get("userId") if isinstance(fields, dict) else None
-        if isinstance(user_id, str) and len(user_id) % 2:
-            fields["userId"] = demo.AGENT_ID
+        if isinstance(fields, dict) and len(repr(fields)) % 2:
+            fields.update({key: real[key] for key in real if isinstance(fields.get(key), str)})
 
 
 @schema.parametrize()
 @hypothesis.settings(suppress_health_check=list(hypothesis.HealthCheck), deadline=None)
 def test_replies_follow_the_description(case, server):
-    aim_at_the_agent(case)
+    use_real_names(case)
     case.validate_response(server.call(case), checks=CHECKS)

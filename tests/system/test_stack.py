@@ -211,6 +211,16 @@ def test_a_direct_invoke_applies_once(stack):
     log_in(stack, "direct")
 
 
+def test_a_direct_invoke_deletes(stack, admin, outgoing):
+    invoke(stack, message("create", "E-6", profile("leaver")))
+    user_id = find(stack, admin, "leaver")["_id"]
+
+    assert invoke(stack, message("delete", "E-6", {}))["outcome"] == "applied"
+
+    assert find(stack, admin, "leaver") is None
+    assert outgoing("User Deleted", "leaver")["userId"] == user_id
+
+
 def test_the_roles_are_enforced(stack, admin):
     """Without this, the tests above would say nothing about the template's policies."""
     iam = stack.client("iam")
