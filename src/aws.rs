@@ -1,5 +1,6 @@
 //! How every AWS client is set up: TLS, timeouts and retries.
 
+use aws_config::stalled_stream_protection::StalledStreamProtectionConfig;
 use aws_config::{
     BehaviorVersion, ConfigLoader, SdkConfig, retry::RetryConfig, timeout::TimeoutConfig,
 };
@@ -24,5 +25,9 @@ pub fn loader() -> ConfigLoader {
     let retries = RetryConfig::standard()
         .with_max_attempts(4)
         .with_initial_backoff(Duration::from_millis(50));
-    aws_config::defaults(BehaviorVersion::latest()).timeout_config(timeouts).retry_config(retries)
+    aws_config::defaults(BehaviorVersion::latest())
+        .timeout_config(timeouts)
+        .retry_config(retries)
+        // It costs timers on every call, and an attempt times out before it would see a stall.
+        .stalled_stream_protection(StalledStreamProtectionConfig::disabled())
 }

@@ -11,6 +11,7 @@
 #![cfg_attr(not(feature = "cli"), allow(dead_code))]
 
 mod account;
+mod allocator;
 mod auth;
 mod aws;
 mod batch;
