@@ -35,3 +35,8 @@ mod timestamp;
 #[cfg(feature = "cli")]
 pub use cli::main as command_line;
 pub use functions::{api, outbox, provision};
+
+// Compiled into the crate, so that the tests can reach its parts while none of them is public.
+#[cfg(all(test, feature = "cli"))]
+#[path = "../tests/suite/mod.rs"]
+mod suite;

@@ -1,5 +1,6 @@
 //! The rule of each field, and what setting it does to a user.
 
+use super::order::Clock;
 use super::user::{Email, Handle, User};
 use super::{custom_fields, password_policy, patch::Patch, policy, settings, workspace::Workspace};
 use crate::error::{Kind, Refusal};
@@ -9,8 +10,14 @@ const MENTIONS: [&str; 2] = ["all", "here"];
 const RESERVED_USERNAMES: [&str; 6] = ["admin", "administrator", "system", "user", ".", ".."];
 
 /// The user as `patch` leaves them, but for the password's hash, which needs the key ring.
-pub fn apply(user: &User, patch: &Patch, workspace: &Workspace) -> Result<User, Refusal> {
+pub fn apply(
+    user: &User,
+    patch: &Patch,
+    workspace: &Workspace,
+    clock: Clock,
+) -> Result<User, Refusal> {
     let mut after = user.clone();
+    after.note(patch, clock);
     if let Some(username) = &patch.username {
         check_username(username, user, workspace).map_err(|no| no.about("username"))?;
         after.username = Some(username.clone());
@@ -160,17 +167,10 @@ fn at_most(limit: usize, text: &str, field: &str, code: &'static str) -> Result<
 
 /// Why `user` cannot have a handle that somebody else holds.
 pub fn taken(handle: &Handle, user: &User) -> Refusal {
-    const UNAVAILABLE: &str = "error-field-unavailable";
-    let (field, code, value) = match handle {
-        Handle::Username(name) if is_new(user) => ("username", UNAVAILABLE, name.as_str()),
-        Handle::Username(name) => ("username", "error-could-not-save-identity", name.as_str()),
-        Handle::Email(address) => ("email", UNAVAILABLE, address.as_str()),
-        Handle::Extension(number) => {
-            ("freeSwitchExtension", "error-extension-not-available", number.as_str())
-        }
-        Handle::ImportId(id) => ("importId", UNAVAILABLE, id.as_str()),
-        Handle::Id(id) => ("userId", UNAVAILABLE, id.as_str()),
-        Handle::PersonalToken(_) => ("token", UNAVAILABLE, "A personal token"),
+    let code = match handle {
+        Handle::Username(_) if !is_new(user) => "error-could-not-save-identity",
+        Handle::Extension(_) => "error-extension-not-available",
+        _ => "error-field-unavailable",
     };
-    Refusal::new(code, format!("{value} is already in use")).about(field)
+    Refusal::new(code, format!("{} is already in use", handle.shown())).about(handle.field())
 }

@@ -141,7 +141,7 @@ impl Patch {
     }
 
     pub fn without_inapplicable(mut self, user: &User, workspace: &Workspace) -> Self {
-        if self.email.is_none() && user.emails.is_empty() && self.verified.take().is_some() {
+        if self.email.is_none() && user.emails.is_empty() && self.verified.take() == Some(true) {
             self.warnings.push(Warning::new("verified", "no-address", "The user has no address"));
         }
         custom_fields::leave_out_undeclared(&mut self, workspace);

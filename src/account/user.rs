@@ -90,6 +90,28 @@ pub enum Handle {
 }
 
 impl Handle {
+    pub fn field(&self) -> &'static str {
+        match self {
+            Self::Id(_) => "userId",
+            Self::Username(_) => "username",
+            Self::Email(_) => "email",
+            Self::Extension(_) => "freeSwitchExtension",
+            Self::ImportId(_) => "importId",
+            Self::PersonalToken(_) => "token",
+        }
+    }
+
+    pub fn shown(&self) -> &str {
+        match self {
+            Self::PersonalToken(_) => "A personal token",
+            Self::Id(value)
+            | Self::Username(value)
+            | Self::Email(value)
+            | Self::Extension(value)
+            | Self::ImportId(value) => value,
+        }
+    }
+
     /// The form in which handles are compared: usernames and addresses ignore case.
     pub fn folded(&self) -> Self {
         match self {
@@ -145,6 +167,19 @@ impl User {
         match handle.folded() {
             Handle::Id(id) => id == self.id,
             handle => self.handles().iter().any(|own| own.folded() == handle),
+        }
+    }
+
+    pub fn give_up(&mut self, handle: &Handle) {
+        match handle {
+            Handle::Id(_) => {}
+            Handle::Username(_) => self.username = None,
+            Handle::Email(address) => self.emails.retain(|email| email.address != *address),
+            Handle::Extension(_) => self.extension.clear(),
+            Handle::ImportId(id) => self.import_ids.retain(|own| own != id),
+            Handle::PersonalToken(hash) => {
+                self.credentials.personal_tokens.retain(|token| token.hash != *hash)
+            }
         }
     }
 

@@ -17,6 +17,7 @@ pub enum Purpose {
     EmailCode,
     Mail,
     Reply,
+    Export,
 }
 
 impl Purpose {
@@ -28,6 +29,7 @@ impl Purpose {
             Self::EmailCode => "email-code",
             Self::Mail => "mail",
             Self::Reply => "reply",
+            Self::Export => "export",
         };
         Aad::from(format!("{purpose}:{owner}"))
     }

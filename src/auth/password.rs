@@ -45,3 +45,10 @@ impl Digest {
 pub fn is_bcrypt(hash: &Secret) -> bool {
     hash.expose().starts_with("$2")
 }
+
+/// Whether it is of a kind that [`Digest::matches`] can check.
+pub fn is_hash(hash: &Secret) -> bool {
+    let text = hash.expose();
+    text.parse::<bcrypt::HashParts>().is_ok()
+        || (text.starts_with("$argon2") && PasswordHash::new(text).is_ok())
+}

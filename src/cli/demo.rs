@@ -3,14 +3,13 @@
 
 use super::init;
 use super::place::{Location, Place};
-use crate::account::user::{Email, Handle, User};
+use crate::account::user::{Email, User};
 use crate::account::{permission::LIVECHAT_AGENT, policy::Permit, settings, workspace::Workspace};
 use crate::auth::credentials::{Enrolment, PersonalToken};
 use crate::auth::{key_ring::Purpose, password::Digest, secret::Secret};
 use crate::embedded::{Embedded, make_private_folder};
 use crate::error::{Error, Result};
-use crate::operations::{self, Work, passwords};
-use crate::store::records::Former;
+use crate::operations::{self, Work, import::has_existed, passwords};
 use std::path::Path;
 
 const ADMIN_ID: &str = "rbAXPnMktTFbNpwtJ";
@@ -53,11 +52,6 @@ pub async fn open(location: &Location) -> Result<Place> {
         place.run("demo", |work| async move { seed(&work, id).await }).await?;
     }
     Ok(place)
-}
-
-async fn has_existed(work: &Work, id: &str) -> Result<bool> {
-    Ok(work.store.get::<User>(id).await?.is_some()
-        || work.store.get::<Former>(&Handle::Id(id.into())).await?.is_some())
 }
 
 async fn seed(work: &Work, id: &str) -> Result<()> {

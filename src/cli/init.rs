@@ -59,13 +59,13 @@ pub async fn overwrite_settings(place: &Place) -> Result<()> {
 
 /// Whether one had to be made.
 pub async fn first_admin(place: &Place) -> Result<bool> {
-    let (given, generated) = (config::optional("ADMIN_PASS").map(Secret::new), random::password()?);
+    let password = NewPassword::from_env_or_random()?;
     let username = config::optional("ADMIN_USERNAME").unwrap_or_else(|| "admin".into());
     let patch = &Patch {
         username: Some(username.clone()),
         name: config::optional("ADMIN_NAME").or(Some("Administrator".into())),
         email: config::optional("ADMIN_EMAIL"),
-        password: given.clone().or(Some(generated.clone())),
+        password: Some(password.secret.clone()),
         ..Patch::default()
     };
     let is_made = place
@@ -73,9 +73,27 @@ pub async fn first_admin(place: &Place) -> Result<bool> {
         .await?;
     if is_made {
         println!("Created the admin {username}.");
-        if given.is_none() {
-            println!("Their password, shown only this once: {}", generated.expose());
-        }
+        password.show_if_generated();
     }
     Ok(is_made)
+}
+
+pub struct NewPassword {
+    pub secret: Secret,
+    is_generated: bool,
+}
+
+impl NewPassword {
+    pub fn from_env_or_random() -> Result<Self> {
+        Ok(match config::optional("ADMIN_PASS") {
+            Some(text) => Self { secret: Secret::new(text), is_generated: false },
+            None => Self { secret: random::password()?, is_generated: true },
+        })
+    }
+
+    pub fn show_if_generated(&self) {
+        if self.is_generated {
+            println!("Their password, shown only this once: {}", self.secret.expose());
+        }
+    }
 }

@@ -1,9 +1,18 @@
 //! The operator's commands.
 
+pub mod apply;
+mod bulk;
+pub mod check;
 mod demo;
-mod init;
+mod export;
+pub mod files;
+mod import;
+pub mod init;
 mod invoke;
-mod place;
+mod keys;
+pub mod place;
+mod recover;
+mod report;
 mod serve;
 
 use crate::error::{Error, Result};
@@ -32,6 +41,21 @@ enum Command {
     Init,
     /// Run one Lambda event through the function that it belongs to, and print the reply
     Invoke(invoke::Options),
+    /// Bring in users from a mongoexport of Rocket.Chat, or from `roster export`; safe to repeat
+    Import(import::Options),
+    /// Change many users, from CSV, xlsx or JSON lines of provisioning messages
+    Apply(apply::Options),
+    /// Write a backup for `import`, or a table for `apply`
+    Export(export::Options),
+    /// Look after the key ring
+    #[command(subcommand)]
+    Keys(keys::Command),
+    /// Let a locked-out user back in: reactivate, unlock, reset the factors, set a new password
+    ///
+    /// The password is ADMIN_PASS if that is set; otherwise one is generated, and shown once.
+    Recover(recover::Options),
+    /// Check that the table is consistent; changes nothing
+    Check(report::Options),
 }
 
 /// `roster`. Exits with 0 if all went well, 1 if some of the work failed, 2 if it had to stop.
@@ -49,6 +73,12 @@ async fn run(Arguments { location, command }: Arguments) -> Result<ExitCode> {
         Command::Serve(options) => serve::run(&location, options).await,
         Command::Init => init::run(&location).await,
         Command::Invoke(options) => invoke::run(&location, options).await,
+        Command::Import(options) => import::run(&location, options).await,
+        Command::Apply(options) => apply::run(&location, options).await,
+        Command::Export(options) => export::run(&location, options).await,
+        Command::Keys(command) => keys::run(&location, command).await,
+        Command::Recover(options) => recover::run(&location, options).await,
+        Command::Check(options) => check::run(&location, options).await,
     }
 }
 

@@ -134,6 +134,7 @@ impl Place {
         }
     }
 
+    /// Runs one of the operator's operations, which the audit then puts down to `command`.
     pub async fn run<T, F>(&self, command: &str, operation: impl Fn(Arc<Work>) -> F) -> Result<T>
     where
         F: Future<Output = Result<T>>,

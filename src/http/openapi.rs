@@ -74,6 +74,11 @@ fn responses(route: &Route, outputs: &mut SchemaGenerator) -> Value {
     {
         responses.insert(status.into(), problem.clone());
     }
+    for (status, description) in
+        [("414", "The URL is too long"), ("429", "API Gateway is throttling")]
+    {
+        responses.insert(status.into(), json!({"description": description}));
+    }
     if route.media_type != "application/json" {
         let content = json!({route.media_type: output, "application/json": {"schema": outputs.subschema_for::<Problem>()}});
         responses.insert(

@@ -167,6 +167,7 @@ impl Reply {
         match self.status {
             200 => "ok",
             503 => "unavailable",
+            401 if self.code == Some(Refusal::not_logged_in().code) => "not-logged-in",
             _ => self.code.unwrap_or("refused"),
         }
     }

@@ -49,8 +49,6 @@ pub async fn fill_in(
         user.roles = workspace.default_roles();
     }
     user.credentials.email_factor = workspace.flag(settings::EMAIL_FACTOR_OPT_IN);
-    user.note(&patch, clock);
-    let mut user = fields::apply(&user, &patch, workspace)?;
-    user.credentials.generation = blank.credentials.generation;
+    let user = fields::apply(&user, &patch, workspace, clock)?;
     update::finish(work, permit, workspace, (&blank, user), patch, clock).await
 }

@@ -74,12 +74,13 @@ pub async fn resume(work: &Work, token: &Secret) -> Result<LoggedIn> {
 
 /// Ends the token that the caller came with, a personal one too.
 pub async fn log_out(work: &Work, caller: Caller) -> Result<()> {
-    if caller.session.is_some() {
-        work.store.delete(Session::key(&caller.token_hash));
-        return Ok(());
+    if let Some(session) = caller.session {
+        // Left in place until it expires, so that restoring an export cannot bring it back.
+        let ended = Session { generation: u64::MAX, ..session };
+        return work.store.put(caller.token_hash.as_str(), &ended);
     }
     let mut user = caller.user().clone();
-    user.credentials.personal_tokens.retain(|token| token.hash != caller.token_hash);
+    user.give_up(&Handle::PersonalToken(caller.token_hash.clone()));
     work.save(Permit::for_own_credentials(&user), caller.user(), user).await.map(drop)
 }
 

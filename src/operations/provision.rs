@@ -150,7 +150,7 @@ async fn merge(
     // Checked whole, so that a message is rejected whether or not its bad part is outranked.
     let whole = patch.clone().against(&user, &actor.workspace);
     actor.may_update(&user, &whole)?;
-    fields::apply(&user, &whole, &actor.workspace)?;
+    fields::apply(&user, &whole, &actor.workspace, *clock)?;
 
     let patch = user.admit(patch.clone().without_inapplicable(&user, &actor.workspace), *clock);
     if user.order != stored_order {

@@ -59,6 +59,11 @@ impl Work {
         self.record(permit, Some(user.into()), user.version, Action::Imported, Differences::new())
     }
 
+    /// A user from an export, whose record of changes is restored beside them.
+    pub async fn save_restored(&self, _: Permit, user: &User) -> Result<()> {
+        self.stage(self.clock(), None, user).await
+    }
+
     async fn stage(&self, clock: Clock, before: Option<&User>, after: &User) -> Result<()> {
         // A taken handle fails the first commit; the next attempt looks for the reason.
         if self.is_thorough {
@@ -116,7 +121,9 @@ impl Work {
             expires: at.plus(i64::from(self.app.config.audit_retention_days) * DAY),
             restored: false,
         };
-        self.store.insert(&entry.id(), &entry)
+        // The subject's own condition makes it the only record of this version. An export that
+        // was taken under traffic can hold one from the future, which must not block the user.
+        self.store.overwrite(&entry.id(), &entry)
     }
 
     /// To the user's first address. Does nothing if they have none, or no sender is configured.

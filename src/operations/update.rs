@@ -91,9 +91,7 @@ pub async fn apply(
     patch: Patch,
     clock: Clock,
 ) -> Result<Updated> {
-    let mut noted = user.clone();
-    noted.note(&patch, clock);
-    let after = fields::apply(&noted, &patch, workspace)?;
+    let after = fields::apply(user, &patch, workspace, clock)?;
     finish(work, permit, workspace, (user, after), patch, clock).await
 }
 

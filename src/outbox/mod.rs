@@ -89,8 +89,8 @@ impl Outbox {
 
     /// Tries every record, whatever became of the ones before it.
     pub async fn handle(&self, event: StreamEvent, stop: Instant) -> BatchReply {
-        let inserted = event.records.into_iter().filter(|record| record.event_name == "INSERT");
-        let keyed = inserted.map(|StreamRecord { dynamodb, .. }| {
+        let written = event.records.into_iter().filter(|record| record.event_name != "REMOVE");
+        let keyed = written.map(|StreamRecord { dynamodb, .. }| {
             let StreamKeys { pk: Attribute::S(pk), sk: Attribute::S(sk) } = dynamodb.keys;
             (Key::new(pk, sk), dynamodb.sequence_number)
         });

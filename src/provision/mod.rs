@@ -91,7 +91,7 @@ impl Provisioner {
         let started = Instant::now();
         let instruction = envelope.instruction(self.app.now());
         let outcome = match &instruction {
-            Ok(instruction) => apply(&self.app, instruction).await,
+            Ok(instruction) => apply_message(&self.app, instruction, Mode::Commit).await,
             Err(refusal) => Err(refusal.clone().into()),
         };
         let answer = Answer::of(outcome);
@@ -113,14 +113,14 @@ impl Provisioner {
     }
 }
 
-async fn apply(app: &Arc<App>, instruction: &Instruction) -> Result<Outcome> {
+pub async fn apply_message(
+    app: &Arc<App>,
+    instruction: &Instruction,
+    mode: Mode,
+) -> Result<Outcome> {
     let origin = Origin::Message { message_id: instruction.id.clone().unwrap_or_default() };
-    app.run(
-        &origin,
-        Mode::Commit,
-        |work| async move { provision::provision(&work, instruction).await },
-    )
-    .await
+    app.run(&origin, mode, |work| async move { provision::provision(&work, instruction).await })
+        .await
 }
 
 impl Answer {

@@ -26,7 +26,7 @@ pub(super) fn key(mut name: String) -> Key {
 }
 
 fn partition(shard: u64) -> String {
-    format!("claim#username#{shard}")
+    format!("{}username#{shard}", Claim::PREFIX)
 }
 
 pub fn any_counter() -> Key {

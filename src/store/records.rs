@@ -105,6 +105,10 @@ impl Record for Admins {
 #[derive(Serialize, Deserialize)]
 pub struct Claim(pub String);
 
+impl Claim {
+    pub const PREFIX: &str = "claim#";
+}
+
 impl Record for Claim {
     type Id = Handle;
 
@@ -117,7 +121,7 @@ impl Record for Claim {
             Handle::PersonalToken(hash) => ("token", hash),
             Handle::Id(id) => ("id", id),
         };
-        Key::new(format!("claim#{kind}#{value}"), ALONE)
+        Key::new(format!("{}{kind}#{value}", Self::PREFIX), ALONE)
     }
 }
 
@@ -152,8 +156,10 @@ impl Record for Former {
 pub struct Membership;
 
 impl Membership {
+    pub const PREFIX: &str = "role#";
+
     pub fn partition(role: &str) -> String {
-        format!("role#{role}")
+        [Self::PREFIX, role].concat()
     }
 }
 

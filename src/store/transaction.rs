@@ -105,6 +105,12 @@ impl Transaction {
         Ok(())
     }
 
+    /// Puts back an item from an export. It must not exist.
+    pub fn insert_row(&self, key: Key, row: Row) -> Result<()> {
+        self.stage(key, Action::Put(Row { stamp: random::id()?, ..row }), Expect::Absent);
+        Ok(())
+    }
+
     pub fn delete(&self, key: Key) {
         let expect = self.state().as_read(&key);
         self.stage(key, Action::Delete, expect.unwrap_or(Expect::Anything));

@@ -1,0 +1,109 @@
+//! The objects in a JSON file, one at a time: JSON lines, one array, or objects over many lines.
+
+use super::{Unreadable, text::TextFile};
+use crate::error::Result;
+use serde_json::Value;
+use std::io::{BufRead, Bytes, Read};
+use std::iter::Peekable;
+
+/// MongoDB's limit for a document, with room for its JSON to be longer.
+const LONGEST: usize = 32 * 1024 * 1024;
+
+pub struct Document {
+    pub line: u64,
+    pub value: Value,
+}
+
+struct Documents<R: Read> {
+    bytes: Peekable<Bytes<R>>,
+    line: u64,
+    /// Then a broken object ends with its line, and takes no other with it.
+    is_one_per_line: bool,
+    is_array_open: bool,
+}
+
+pub fn read(file: &TextFile) -> Result<impl Iterator<Item = Result<Document, Unreadable>> + use<>> {
+    let mut start = Vec::new();
+    file.open()?.take(512).read_to_end(&mut start).ok();
+    let first_line = start
+        .trim_ascii_start()
+        .split(|byte| *byte == b'\n')
+        .next()
+        .unwrap_or_default()
+        .trim_ascii();
+    let is_array = first_line.starts_with(b"[");
+    Ok(Documents::new(file.open()?, !is_array && first_line != b"{"))
+}
+
+impl<R: BufRead> Documents<R> {
+    fn new(reader: R, is_one_per_line: bool) -> Self {
+        Self { bytes: reader.bytes().peekable(), line: 1, is_one_per_line, is_array_open: false }
+    }
+
+    fn skip_separators(&mut self) {
+        let is_separator = |byte: &u8| {
+            byte.is_ascii_whitespace()
+                || *byte == 0x1a
+                || (!self.is_one_per_line && b"[],".contains(byte))
+        };
+        while let Some(Ok(byte)) = self.bytes.next_if(|byte| byte.as_ref().is_ok_and(is_separator))
+        {
+            self.line += u64::from(byte == b'\n');
+            self.is_array_open = byte == b'[' || (self.is_array_open && byte != b']');
+        }
+    }
+
+    fn take_object(&mut self) -> std::io::Result<Vec<u8>> {
+        let (mut text, mut depth, mut in_string, mut is_escaped) =
+            (Vec::new(), 0_usize, false, false);
+        while let Some(byte) = self.bytes.next().transpose()? {
+            self.line += u64::from(byte == b'\n');
+            if text.len() <= LONGEST {
+                text.push(byte);
+            }
+            match byte {
+                b'\n' if self.is_one_per_line => break,
+                _ if self.is_one_per_line => continue,
+                _ if is_escaped => is_escaped = false,
+                b'\\' if in_string => is_escaped = true,
+                b'"' => in_string = !in_string,
+                _ if in_string => {}
+                b'{' | b'[' => depth += 1,
+                b'}' | b']' if depth > 1 => depth -= 1,
+                b'}' | b']' => break,
+                b',' if depth == 0 => break,
+                _ => {}
+            }
+        }
+        Ok(text)
+    }
+}
+
+impl<R: BufRead> Iterator for Documents<R> {
+    type Item = Result<Document, Unreadable>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.skip_separators();
+        let line = self.line;
+        if self.bytes.peek().is_none() {
+            let is_cut_short = std::mem::take(&mut self.is_array_open);
+            return is_cut_short
+                .then(|| Err(Unreadable::at(line, "the file ends before its array does")));
+        }
+        let text = match self.take_object() {
+            Ok(text) if text.len() > LONGEST => {
+                return Some(Err(Unreadable::at(line, "larger than the limit of 32 MB")));
+            }
+            Ok(text) => text,
+            Err(cause) => return Some(Err(Unreadable::at(line, cause))),
+        };
+        let text = text.trim_ascii();
+        Some(match serde_json::from_slice(text.strip_suffix(b",").unwrap_or(text)) {
+            Ok(value @ Value::Object(_)) => Ok(Document { line, value }),
+            Ok(_) => Err(Unreadable::at(line, "not a JSON object")),
+            Err(cause) => {
+                Err(Unreadable::at(line, format!("not valid JSON: {cause} of this object")))
+            }
+        })
+    }
+}

@@ -1,0 +1,166 @@
+//! Roster's own export, written and read: a header, one line for each item, and an end.
+//!
+//! Claims, counts and the set of admins are left out, and made again from the users, so an export
+//! that was taken under traffic still restores to a consistent table.
+
+use super::{all_handles, note};
+use crate::account::{user::User, workspace::Workspace};
+use crate::auth::key_ring::{Purpose, Sealed};
+use crate::auth::{credentials::Session, guard::Guard, secret::Secret};
+use crate::cli::files::{Unreadable, documents, text::TextFile};
+use crate::cli::report::{Report, Spot};
+use crate::cli::{bulk, export::writing, place::Place};
+use crate::error::{Error, Refusal, Result};
+use crate::input;
+use crate::operations::import::{self, Imported};
+use crate::store::records::{AuditEntry, Former, HandledMessage, Record, Single};
+use crate::store::table::{FORMAT, Key, Row};
+use crate::timestamp::Timestamp;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use std::io::Write;
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Header {
+    /// The format of the items.
+    roster: i64,
+    /// Opens only with the key ring that the items need.
+    key_check: Sealed,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Item {
+    pk: String,
+    sk: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    expires: Option<Timestamp>,
+    doc: Value,
+}
+
+enum Line {
+    User(Box<User>),
+    Workspace(Workspace),
+    Other(Key, Row),
+}
+
+fn is_kept(key: &Key) -> bool {
+    let kinds = [
+        User::PREFIX,
+        Session::PREFIX,
+        Guard::PREFIX,
+        Former::PREFIX,
+        AuditEntry::PREFIX,
+        HandledMessage::PREFIX,
+    ];
+    *key == Workspace::key(&()) || kinds.iter().any(|prefix| key.pk.starts_with(prefix))
+}
+
+pub async fn write(place: &Place, mut out: impl Write, report: &mut Report) -> Result<()> {
+    let key_check = place.app.keys.seal(Purpose::Export, "", &Secret::new("")).await?;
+    writeln!(out, "{}", json!(Header { roster: FORMAT, key_check })).map_err(writing)?;
+    let (now, mut items) = (place.app.now(), 0_u64);
+    bulk::scan(place, async |rows| {
+        for (key, row) in rows.into_iter().filter(|(key, row)| is_kept(key) && row.is_live(now)) {
+            report.count(if User::id_in(&key).is_some() { "users" } else { "other" });
+            let item = Item { pk: key.pk, sk: key.sk, expires: row.expires, doc: row.parse()? };
+            writeln!(out, "{}", json!(item)).map_err(writing)?;
+            items += 1;
+        }
+        Ok(())
+    })
+    .await?;
+    writeln!(out, "{}", json!({"end": items})).map_err(writing)
+}
+
+fn first_line(file: &TextFile) -> Result<Value> {
+    Ok(documents::read(file)?
+        .next()
+        .and_then(Result::ok)
+        .map(|document| document.value)
+        .unwrap_or_default())
+}
+
+pub fn is_backup(file: &TextFile) -> Result<bool> {
+    Ok(first_line(file)?.get("keyCheck").is_some())
+}
+
+pub async fn restore(place: &Place, file: &TextFile<'_>, report: &mut Report) -> Result<()> {
+    check_header(place, input::parse(&first_line(file)?)?).await?;
+    let source = Spot::of(file.path.display());
+    let (mut announced, mut found) = (None, 0);
+    let lines = documents::read(file)?.skip(1).filter_map(|document| {
+        if let Some(end) = document.as_ref().ok().and_then(|document| document.value.get("end")) {
+            announced = end.as_u64();
+            return None;
+        }
+        found += 1;
+        Some(match document {
+            Ok(document) => (document.line, read(&document.value)),
+            Err(Unreadable { line, cause }) => (line, Err(Refusal::invalid_params(cause))),
+        })
+    });
+    type Numbered = (u64, Result<Line, Refusal>);
+    let handles = |(_, line): &Numbered| {
+        if let Ok(Line::User(user)) = line { all_handles(user) } else { Vec::new() }
+    };
+    let job = async |(_, line): &Numbered| {
+        let line = line.as_ref().map_err(Refusal::clone)?;
+        let restore = place.run("import", |work| async move {
+            match line {
+                Line::User(user) => import::restore_user(&work, user).await,
+                Line::Workspace(workspace) => import::restore_workspace(&work, workspace).await,
+                Line::Other(key, row) => import::restore_item(&work, key, row).await,
+            }
+        });
+        restore.await
+    };
+    let done = |(number, line): Numbered, result: Result<Imported>| match (line, result) {
+        (Ok(Line::Workspace(_)), Err(Error::Refused(kept))) => {
+            report.warn(source.line(number), kept.message)
+        }
+        (Ok(Line::Workspace(_) | Line::Other(..)), Ok(_)) => report.count("other"),
+        (_, result) => note(report, source.line(number), result),
+    };
+    bulk::each(lines, handles, job, done).await?;
+    if announced != Some(found) {
+        report.error(source, "the export is incomplete: its last line is missing, or counts other items than it holds");
+    }
+    Ok(())
+}
+
+async fn check_header(place: &Place, header: Header) -> Result<()> {
+    if header.roster > FORMAT {
+        return Err(Error::Failed(format!(
+            "the export is of format {}, from a later Roster",
+            header.roster
+        )));
+    }
+    let ring = place.app.keys.fetch().await?.unwrap_or_default();
+    ring.open(Purpose::Export, "", &header.key_check).map(drop).map_err(|_| {
+        Error::Failed("this export needs the key ring that it was made with: copy its keys.json into the folder, or its value into the stack's secret".into())
+    })
+}
+
+fn read(line: &Value) -> Result<Line, Refusal> {
+    let Item { pk, sk, expires, mut doc } = input::parse(line)?;
+    let key = Key::new(pk, sk);
+    if !is_kept(&key) {
+        return Err(Refusal::invalid_field("pk", "no export holds this kind of item"));
+    }
+    if key == Workspace::key(&()) {
+        return Ok(Line::Workspace(input::parse(&doc)?));
+    }
+    if let Some(id) = User::id_in(&key) {
+        let user =
+            Some(input::parse::<User>(&doc)?).filter(|user| user.id == id && user.version > 0);
+        return user
+            .map(Box::new)
+            .map(Line::User)
+            .ok_or_else(|| Refusal::invalid_field("doc", "not the user that pk names"));
+    }
+    if key.pk.starts_with(AuditEntry::PREFIX) {
+        doc = json!(AuditEntry { restored: true, ..input::parse(&doc)? });
+    }
+    Ok(Line::Other(key, Row { doc: doc.to_string(), expires, ..Row::default() }))
+}

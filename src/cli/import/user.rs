@@ -1,0 +1,336 @@
+//! One document of Rocket.Chat's `users` collection, as a user of ours.
+
+use crate::account::user::{Carried, Email, Status, User};
+use crate::account::workspace::{Workspace, without_repeats};
+use crate::account::{fields, order::Clock, patch::Patch, settings};
+use crate::auth::credentials::{PersonalToken, Session};
+use crate::auth::{password, secret::Secret, totp};
+use crate::error::Refusal;
+use crate::input::{self, Flag, Text};
+use crate::limits;
+use crate::operations::{import::Arrival, provision::PROVISIONER};
+use crate::timestamp::{DAY, Timestamp};
+use serde::Deserialize;
+use serde_json::{Map, Value};
+use std::collections::HashSet;
+
+/// DynamoDB takes 400 KB, and the user must have room to change.
+const LARGEST_USER: usize = 300 * 1024;
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Document {
+    #[serde(rename = "_id", deserialize_with = "input::not_empty")]
+    id: Text<{ limits::ID }>,
+    created_at: Option<Timestamp>,
+    #[serde(rename = "_updatedAt")]
+    updated_at: Option<Timestamp>,
+    last_login: Option<Timestamp>,
+    #[serde(rename = "type")]
+    kind: Option<Text>,
+    username: Option<Text<{ limits::USERNAME }>>,
+    name: Option<Text>,
+    emails: Option<Vec<Address>>,
+    roles: Option<Vec<Text<{ limits::ID }>>>,
+    active: Option<Flag>,
+    inactive_reason: Option<Text>,
+    status: Option<Value>,
+    status_text: Option<Text>,
+    require_password_change: Option<Flag>,
+    bio: Option<Text>,
+    nickname: Option<Text>,
+    free_switch_extension: Option<Text<{ limits::EXTENSION }>>,
+    custom_fields: Option<Map<String, Value>>,
+    import_ids: Option<Vec<Text<{ limits::ID }>>>,
+    #[serde(rename = "__rooms")]
+    rooms: Option<Vec<String>>,
+    settings: Option<Map<String, Value>>,
+    status_livechat: Option<Text>,
+    livechat_status_system_modified: Option<Flag>,
+    services: Option<Services>,
+    #[serde(flatten)]
+    others: Map<String, Value>,
+}
+
+#[derive(Deserialize)]
+struct Address {
+    address: Option<Text>,
+    verified: Option<Flag>,
+}
+
+#[derive(Default, Deserialize)]
+struct Services {
+    password: Option<Password>,
+    totp: Option<Totp>,
+    email2fa: Option<EmailFactor>,
+    resume: Option<Resume>,
+    #[serde(flatten)]
+    others: Map<String, Value>,
+}
+
+#[derive(Deserialize)]
+struct Password {
+    bcrypt: Option<Secret>,
+    argon2: Option<Secret>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Totp {
+    enabled: Option<Flag>,
+    secret: Option<Secret>,
+    hashed_backup: Option<Vec<String>>,
+}
+
+#[derive(Deserialize)]
+struct EmailFactor {
+    enabled: Option<Flag>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Resume {
+    login_tokens: Option<Vec<Token>>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Token {
+    hashed_token: Option<Text<{ limits::ID }>>,
+    when: Option<Timestamp>,
+    #[serde(rename = "type")]
+    kind: Option<String>,
+    name: Option<Text>,
+    created_at: Option<Timestamp>,
+    last_token_part: Option<Text>,
+    bypass_two_factor: Option<Flag>,
+}
+
+#[derive(Default)]
+pub struct Parsed {
+    pub arrival: Arrival,
+    /// What this user in particular could not bring.
+    pub losses: Vec<String>,
+    /// What is likely to be said of many users.
+    pub remarks: Vec<String>,
+}
+
+pub fn read(document: Value, workspace: &Workspace, now: Timestamp) -> Result<Parsed, Refusal> {
+    let mut document: Document = input::parse(&document)?;
+    if document.id.trim() == PROVISIONER {
+        return Err(Refusal::invalid_field("_id", "it belongs to the service account"));
+    }
+    let mut parsed = Parsed::default();
+    let services = document.services.take().unwrap_or_default();
+    let unknown = document
+        .others
+        .keys()
+        .cloned()
+        .chain(services.others.keys().map(|name| format!("services.{name}")));
+    parsed.remarks.extend(
+        unknown.map(|name| format!("the field {name} has no place here, and was left out")),
+    );
+    parsed.take_profile(document, workspace, now)?;
+    parsed.take_credentials(services, workspace, now)?;
+    if serde_json::to_vec(&parsed.arrival.user).is_ok_and(|json| json.len() > LARGEST_USER) {
+        return Err(Refusal::invalid_params(format!(
+            "the user is larger than the limit of {} KB",
+            LARGEST_USER / 1024
+        )));
+    }
+    Ok(parsed)
+}
+
+impl Parsed {
+    fn take_profile(
+        &mut self,
+        document: Document,
+        workspace: &Workspace,
+        now: Timestamp,
+    ) -> Result<(), Refusal> {
+        let text = |text: Option<Text>| Text::filled(text).unwrap_or_default();
+        let ids = |ids: Option<Vec<Text<{ limits::ID }>>>| {
+            without_repeats(
+                &ids.into_iter()
+                    .flatten()
+                    .filter_map(|id| Text::filled(Some(id)))
+                    .collect::<Vec<_>>(),
+            )
+        };
+        let active = Flag::is_set(document.active);
+        if document.active.is_none() {
+            self.losses
+                .push("`active` is missing, so they are deactivated, as in Rocket.Chat".into());
+        }
+        let created_at = document.created_at.unwrap_or(now);
+        let mut user = User {
+            version: 1,
+            created_at,
+            updated_at: document.updated_at.unwrap_or(created_at),
+            last_login: document.last_login,
+            kind: Text::filled(document.kind).unwrap_or_else(|| "user".into()),
+            username: document
+                .username
+                .map(|name| name.trim().to_owned())
+                .filter(|name| !name.is_empty()),
+            name: Text::filled(document.name),
+            emails: self.addresses(document.emails.unwrap_or_default()),
+            roles: self.roles(ids(document.roles), workspace)?,
+            active,
+            status: document
+                .status
+                .and_then(|status| Status::deserialize(status).ok())
+                .filter(|_| active)
+                .unwrap_or_default(),
+            status_text: text(document.status_text),
+            require_password_change: Flag::is_set(document.require_password_change),
+            bio: text(document.bio),
+            nickname: text(document.nickname),
+            extension: Text::filled(document.free_switch_extension).unwrap_or_default(),
+            custom_fields: document.custom_fields.unwrap_or_default(),
+            import_ids: self.at_most(limits::IMPORT_IDS, "import ids", ids(document.import_ids)),
+            carried: Carried {
+                rooms: document.rooms.unwrap_or_default(),
+                settings: document.settings.unwrap_or_default(),
+                inactive_reason: Text::filled(document.inactive_reason),
+                status_livechat: Text::filled(document.status_livechat),
+                livechat_status_system_modified: Flag::is_set(
+                    document.livechat_status_system_modified,
+                ),
+            },
+            ..User::new(document.id.0, now)
+        };
+        if !active {
+            // A message from before the move must not let a leaver back in.
+            user.note(
+                &Patch { active: Some(false), ..Patch::default() },
+                Clock::at(user.updated_at),
+            );
+        }
+        self.arrival.user = user;
+        Ok(())
+    }
+
+    fn addresses(&mut self, addresses: Vec<Address>) -> Vec<Email> {
+        let mut emails = Vec::<Email>::new();
+        for Address { address, verified } in addresses {
+            let address = address.as_deref().unwrap_or_default().trim();
+            if !fields::is_address(address) || address.len() > limits::EMAIL {
+                self.losses.push(format!("\"{address}\" is not an address, and was left out"));
+            } else if !emails.iter().any(|email| email.address.eq_ignore_ascii_case(address)) {
+                emails.push(Email { address: address.into(), verified: Flag::is_set(verified) });
+            }
+        }
+        self.at_most(limits::EMAILS, "addresses", emails)
+    }
+
+    fn roles(
+        &mut self,
+        mut roles: Vec<String>,
+        workspace: &Workspace,
+    ) -> Result<Vec<String>, Refusal> {
+        if roles.extract_if(.., |role| role == PROVISIONER).count() > 0 {
+            self.losses.push(format!(
+                "the role {PROVISIONER} means something else here, and was left out"
+            ));
+        }
+        if roles.len() > limits::ROLES {
+            return Err(Refusal::invalid_field(
+                "roles",
+                format!("more than the limit of {}", limits::ROLES),
+            ));
+        }
+        let unknown = roles.iter().filter(|role| !workspace.has_role(role));
+        self.remarks.extend(unknown.map(|role| {
+            format!("the role {role} is kept, but grants nothing until --roles brings it")
+        }));
+        Ok(roles)
+    }
+
+    fn take_credentials(
+        &mut self,
+        services: Services,
+        workspace: &Workspace,
+        now: Timestamp,
+    ) -> Result<(), Refusal> {
+        let hash = services.password.and_then(|password| password.argon2.or(password.bcrypt));
+        if hash.as_ref().is_some_and(|hash| !password::is_hash(hash)) {
+            self.losses.push(
+                "the password's hash is not bcrypt or Argon2, so they have no password".into(),
+            );
+        }
+        self.arrival.password_hash = hash.filter(password::is_hash);
+        if let Some(Totp { secret, hashed_backup, .. }) =
+            services.totp.filter(|totp| Flag::is_set(totp.enabled))
+        {
+            // Importing them without it would let the password alone in.
+            let unusable = || {
+                Refusal::invalid_field(
+                    "services.totp.secret",
+                    "TOTP is enabled, and this is not a base32 seed",
+                )
+            };
+            let seed =
+                secret.filter(|seed| totp::generator(seed, 0).is_some()).ok_or_else(unusable)?;
+            let hashes = Secret::new(hashed_backup.unwrap_or_default().join(" ").to_lowercase());
+            self.arrival.totp = Some((seed, totp::BackupCodes::from_text(&hashes).to_text()));
+        }
+        let user = &mut self.arrival.user;
+        user.credentials.email_factor =
+            services.email2fa.is_some_and(|factor| Flag::is_set(factor.enabled));
+        if user.credentials.email_factor {
+            // Codes go to the first address, and only if it is verified.
+            user.emails.sort_by_key(|email| !email.verified);
+        }
+        if user.active {
+            self.take_tokens(
+                services.resume.and_then(|resume| resume.login_tokens).unwrap_or_default(),
+                workspace,
+                now,
+            );
+        }
+        Ok(())
+    }
+
+    fn take_tokens(&mut self, tokens: Vec<Token>, workspace: &Workspace, now: Timestamp) {
+        let (mut personal, mut seen) = (Vec::new(), HashSet::new());
+        for token in tokens {
+            let Some(hash) =
+                Text::filled(token.hashed_token).filter(|hash| seen.insert(hash.clone()))
+            else {
+                continue;
+            };
+            if token.kind.as_deref() == Some("personalAccessToken") {
+                personal.push(PersonalToken {
+                    name: Text::filled(token.name)
+                        .unwrap_or_else(|| format!("imported {}", personal.len() + 1)),
+                    hash,
+                    created_at: token.created_at.unwrap_or(now),
+                    last_part: Text::filled(token.last_token_part).unwrap_or_default(),
+                    bypass_two_factor: Flag::is_set(token.bypass_two_factor),
+                });
+            } else if let Some(created_at) = token.when {
+                let expires = created_at.plus(workspace.number(settings::LOGIN_DAYS) * DAY);
+                let session = Session {
+                    user_id: self.arrival.user.id.clone(),
+                    generation: 0,
+                    created_at,
+                    expires,
+                };
+                self.arrival.sessions.extend((now < expires).then_some((hash, session)));
+            }
+        }
+        // Newest first, so that it is the oldest that do not fit.
+        personal.sort_by_key(|token| std::cmp::Reverse(token.created_at));
+        self.arrival.user.credentials.personal_tokens =
+            self.at_most(limits::PERSONAL_TOKENS, "personal tokens", personal);
+    }
+
+    fn at_most<T>(&mut self, limit: usize, what: &str, mut items: Vec<T>) -> Vec<T> {
+        if items.len() > limit {
+            self.losses.push(format!("only {limit} of their {} {what} fit", items.len()));
+            items.truncate(limit);
+        }
+        items
+    }
+}

@@ -1,0 +1,122 @@
+//! Rocket.Chat's roles, permissions and settings.
+
+use super::extended_json;
+use crate::account::permission::Permission;
+use crate::account::settings;
+use crate::account::workspace::{Role, Workspace};
+use crate::cli::files::{documents, text::TextFile};
+use crate::cli::report::{Report, Spot};
+use crate::cli::{bulk, place::Place};
+use crate::error::{Refusal, Result};
+use crate::operations::{init, provision::PROVISIONER};
+use serde_json::Value;
+
+/// Applies the document with this id, and returns what the operator should know about it.
+pub type Edit = fn(&mut Workspace, &str, &Value) -> Result<Taken, Refusal>;
+
+pub enum Taken {
+    Whole,
+    But(String),
+    /// It is about chat, not about accounts.
+    NoUseHere,
+}
+
+/// The whole file is one change.
+pub async fn import(
+    place: &Place,
+    file: &TextFile<'_>,
+    edit: Edit,
+    report: &mut Report,
+) -> Result<()> {
+    let source = Spot::of(file.path.display());
+    let mut lines = Vec::new();
+    for document in documents::read(file)? {
+        match document {
+            Ok(document) => lines.push((document.line, extended_json::plain(document.value))),
+            Err(unreadable) => report.fail(
+                source.line(unreadable.line),
+                &Refusal::invalid_params(unreadable.cause).into(),
+            ),
+        }
+    }
+    let edit_all = |workspace: &mut Workspace| {
+        let mut one = |document: &Value| {
+            let id = text(document, "_id")
+                .ok_or_else(|| Refusal::invalid_params("missing field `_id`"))?;
+            edit(workspace, id, document)
+        };
+        Ok(lines.iter().map(|(line, document)| (*line, one(document))).collect::<Vec<_>>())
+    };
+    let run =
+        || place.run("import", |work| async move { init::edit_workspace(&work, edit_all).await });
+    let mut unused = 0;
+    for (line, result) in bulk::patiently(run).await? {
+        match result {
+            Ok(Taken::Whole) => {}
+            Ok(Taken::But(remark)) => report.warn(source.line(line), remark),
+            Ok(Taken::NoUseHere) => unused += 1,
+            Err(refusal) => report.fail(source.line(line), &refusal.into()),
+        }
+    }
+    if unused > 0 {
+        report.warn(
+            source,
+            format!("{unused} of {} have no use here, and were left out", lines.len()),
+        );
+    }
+    Ok(())
+}
+
+fn text<'a>(document: &'a Value, name: &str) -> Option<&'a str> {
+    document.get(name)?.as_str().filter(|text| !text.is_empty())
+}
+
+pub fn role(workspace: &mut Workspace, id: &str, document: &Value) -> Result<Taken, Refusal> {
+    if !workspace.has_role(id) {
+        let name = text(document, "name").unwrap_or(id);
+        let mut role = Role::new(id, name, text(document, "description").unwrap_or_default());
+        role.scope = text(document, "scope").map_or(role.scope, str::to_owned);
+        workspace.add_role(role)?;
+    }
+    Ok(match document.get("mandatory2fa") {
+        Some(Value::Bool(true)) => {
+            Taken::But(format!("mandatory2fa of the role {id} is not enforced here"))
+        }
+        _ => Taken::Whole,
+    })
+}
+
+pub fn permission(workspace: &mut Workspace, id: &str, document: &Value) -> Result<Taken, Refusal> {
+    let Some(permission) = Permission::from_id(id) else { return Ok(Taken::NoUseHere) };
+    let roles = document
+        .get("roles")
+        .and_then(Value::as_array)
+        .ok_or_else(|| Refusal::invalid_field("roles", "expected a list"))?;
+    let roles = roles
+        .iter()
+        .filter_map(Value::as_str)
+        .filter(|role| *role != PROVISIONER)
+        .map(str::to_owned);
+    let (mut known, unknown): (Vec<_>, Vec<_>) = roles.partition(|role| workspace.has_role(role));
+    known.extend(workspace.holders(permission).contains(&PROVISIONER).then(|| PROVISIONER.into()));
+    workspace.set_holders(permission, &known)?;
+    Ok(match unknown.is_empty() {
+        true => Taken::Whole,
+        false => Taken::But(format!(
+            "{id} was not given to roles that --roles has not brought: {}",
+            unknown.join(", ")
+        )),
+    })
+}
+
+pub fn setting(workspace: &mut Workspace, id: &str, document: &Value) -> Result<Taken, Refusal> {
+    if settings::default_of(id).is_err() {
+        return Ok(Taken::NoUseHere);
+    }
+    let value = document.get("value").cloned().unwrap_or_default();
+    let whole = value
+        .as_f64()
+        .filter(|number| number.fract() == 0.0)
+        .map(|number| Value::from(number as i64));
+    workspace.set(id, whole.unwrap_or(value)).map(|()| Taken::Whole)
+}

@@ -1,0 +1,25 @@
+//! `roster recover`.
+
+use super::{init::NewPassword, place::Location, printable};
+use crate::error::Result;
+use crate::operations::recover::recover;
+use std::process::ExitCode;
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// A username, an address or an id
+    user: String,
+}
+
+pub async fn run(location: &Location, options: Options) -> Result<ExitCode> {
+    let place = location.open().await?;
+    let password = NewPassword::from_env_or_random()?;
+    let (name, secret) = (&options.user, &password.secret);
+    let user =
+        place.run("recover", |work| async move { recover(&work, name, secret).await }).await?;
+    let name = printable(&user.username.unwrap_or(user.id));
+    println!("{name} is active and unlocked, with no second factor and no tokens.");
+    password.show_if_generated();
+    place.deliver().await?;
+    Ok(ExitCode::SUCCESS)
+}
