@@ -1,0 +1,219 @@
+//! Bulk changes, from files as people save them.
+
+use crate::folder::*;
+use rust_xlsxwriter::{Format, Workbook};
+use serde_json::{Value, json};
+
+const CLEAN: &str = "\
+username,name,active,freeSwitchExtension,roles,customFields.team
+bob,Zoë €,false,0007,\"user,Help desk\",Queen
+sample.bot,,true,,,\"a;b\"
+";
+
+/// What a dry run would change, without the line numbers.
+fn preview(folder: &Folder, bytes: impl AsRef<[u8]>) -> Vec<Value> {
+    let output =
+        folder.run(&["apply", "--dry-run", "--json", folder.write("table", bytes)]).exits(0);
+    let lines = output.out.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
+    lines
+        .filter(|line| line["user"].is_string())
+        .map(|line| json!([line["user"], line["changes"]]))
+        .collect()
+}
+
+fn workbook(sheets: &[&str]) -> Vec<u8> {
+    let mut workbook = Workbook::new();
+    workbook.add_worksheet().write(0, 0, "Notes, not a table").unwrap();
+    for name in sheets {
+        let sheet = workbook.add_worksheet().set_name(*name).unwrap();
+        sheet.write(0, 0, "Staff changes").unwrap();
+        sheet
+            .write_row(
+                2,
+                1,
+                ["User Name", "Name", "Active", "Extension", "Roles", "customFields.team"],
+            )
+            .unwrap();
+        sheet
+            .write_row(3, 1, ["bob", "Zoë €", "", "", "user, desk-id", "Queen"])
+            .unwrap()
+            .write(3, 3, false)
+            .unwrap();
+        sheet.write_with_format(3, 4, 7, &Format::new().set_num_format("0000")).unwrap();
+        sheet
+            .write(5, 1, "sample.bot")
+            .unwrap()
+            .write(5, 3, 1)
+            .unwrap()
+            .write(5, 6, "a;b")
+            .unwrap();
+    }
+    workbook.save_to_buffer().unwrap()
+}
+
+#[test]
+fn every_form_of_a_file_gives_what_the_clean_one_gives() {
+    let (folder, _) = Folder::moved_in();
+    let expected = preview(&folder, CLEAN);
+    let change = |old: Value, new: Value| json!({"old": old, "new": new});
+    let bob = json!({
+        "name": change("Sample Bob".into(), "Zoë €".into()),
+        "active": change(true.into(), false.into()),
+        "freeSwitchExtension": change("".into(), "0007".into()),
+        "roles": change(json!(["user", "desk-id", "wizard"]), json!(["user", "desk-id"])),
+        "customFields.team": change(Value::Null, "Queen".into()),
+    });
+    assert_eq!(
+        expected,
+        [
+            json!(["bob", bob]),
+            json!(["sample.bot", {"customFields.team": change(Value::Null, "a;b".into())}])
+        ]
+    );
+
+    let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| {
+        text.encode_utf16().flat_map(order).collect::<Vec<u8>>()
+    };
+    let (marked, tabs) =
+        (format!("\u{feff}{CLEAN}"), CLEAN.replace(',', "\t").replace("user\t", "user,"));
+    let spelled = CLEAN.replace(
+        "username,name,active,freeSwitchExtension,roles,customFields.team",
+        "User Name,FULL_NAME,Is Active?,Ext.,Role,Custom Field: Team",
+    );
+    for (form, bytes) in [
+        ("a byte-order mark", marked.clone().into_bytes()),
+        ("UTF-16", utf16(&marked, u16::to_le_bytes)),
+        ("UTF-16, big-endian", utf16(&marked, u16::to_be_bytes)),
+        ("UTF-16 without a mark, with tabs", utf16(&tabs, u16::to_le_bytes)),
+        ("Windows-1252", encoding_rs::WINDOWS_1252.encode(CLEAN).0.into()),
+        ("semicolons", format!("sep=;\n{}", CLEAN.replace(',', ";")).into()),
+        ("CRLF", CLEAN.replace('\n', "\r\n").into()),
+        ("CR", CLEAN.replace('\n', "\r").into()),
+        ("no last line end", CLEAN.trim_end().into()),
+        ("a title", format!("Staff changes; March, 2026\nE-mail,hr@example.com\n\n{CLEAN}").into()),
+        ("empty rows", CLEAN.replace('\n', "\n\n,,,,,\n").into()),
+        ("empty columns", CLEAN.replace('\n', ",,\n").into()),
+        (
+            "spaces",
+            CLEAN
+                .replace("bob,", " bob\u{a0}, ")
+                .replace(",false,", ", false ,")
+                .replace(",\"a", ", \"a")
+                .into(),
+        ),
+        ("other spellings", spelled.into()),
+        ("TRUE and no", CLEAN.replace("true", "TRUE").replace("false", "No").into()),
+        ("yes and 0", CLEAN.replace("true", "yes").replace("false", "0").into()),
+        ("zeros kept by a formula", CLEAN.replace("0007", "=\"0007\"").into()),
+        ("zeros kept by an apostrophe", CLEAN.replace("0007", "'0007").into()),
+        ("xlsx", workbook(&["Staff"])),
+    ] {
+        assert_eq!(preview(&folder, bytes), expected, "{form}");
+    }
+}
+
+#[test]
+fn a_file_that_is_ambiguous_changes_nothing_and_says_why() {
+    let (folder, _) = Folder::moved_in();
+    for (bytes, words) in [
+        (CLEAN.replace("roles", "Shoe size").into_bytes(), "unknown column \"Shoe size\""),
+        (CLEAN.replace(".team", ".pay").into(), "unknown column \"customFields.pay\""),
+        (CLEAN.replace("roles", "Full name").into(), "both mean name"),
+        (CLEAN.replace("username", "nickname").into(), "no header found"),
+        (Vec::new(), "no header found"),
+        ([CLEAN.as_bytes(), b"ada,Zo\xeb\n"].concat(), "line 4 is not UTF-8, and other lines are"),
+        (workbook(&["March", "April"]), "choose one with --sheet"),
+    ] {
+        folder.run(&["apply", folder.write("table", bytes)]).exits(2).says(words);
+    }
+    folder
+        .run(&["apply", "--sheet", "April", "--ignore", "active", "table"])
+        .exits(0)
+        .says("updated: 2");
+}
+
+#[test]
+fn a_bad_row_is_named_by_line_and_column_and_stops_no_other() {
+    let (folder, _) = Folder::moved_in();
+    let table = "\
+User Name,E-Mail,Active,Extension,bio
+
+bob,nonsense,,,
+invited,,,,
+sample.bot,,,,\"two
+lines\"
+leaver,,maybe,,
+leaver,,,42,
+leaver,,,,#N/A
+ada,,no,,
+,x@example.com,,,
+bob,,,,one,too many
+bob,,,,fine
+bob,,,,\"never closed
+leaver,,yes,,
+";
+    folder
+        .run(&["apply", folder.write("table.csv", table)])
+        .exits(1)
+        .says("line 3, column E-Mail: Invalid email")
+        .says("line 4, column User Name: No user has the username invited")
+        .says("line 7, column Active: active: \"maybe\" is neither")
+        .says("line 8, column Extension")
+        .says("line 9, column bio")
+        .says("line 10: This touches rights that you lack")
+        .says("line 11, column User Name")
+        .says("line 12, column 6")
+        .says("line 14: a quote opens here")
+        .says("created: 0, updated: 2, unchanged: 0, failed: 9");
+}
+
+#[test]
+fn rows_take_effect_in_their_order_and_create_only_when_asked() {
+    let (folder, _) = Folder::moved_in();
+    let table = folder.write(
+        "table.csv",
+        "importId,username,name,email\nhr-2,cy,Cy,cy@example.com\nhr-2,,Cyrus,\nhr-3,dee,,\n",
+    );
+    folder.run(&["apply", table]).exits(1).says("failed: 3");
+    folder
+        .run(&["apply", "--create", "--dry-run", table])
+        .says("line 2: cy would be created")
+        .says(r#"name: null -> "Cy""#);
+    folder
+        .run(&["apply", "--create", table])
+        .exits(1)
+        .says("line 4, column email")
+        .says("created: 1, updated: 1");
+
+    let swap = "email,username\nbob@example.com,spare\ncy@example.com,bob\nbob@example.com,cy\n";
+    folder
+        .run(&["apply", "--key", "E-Mail", folder.write("swap.csv", swap)])
+        .exits(0)
+        .says("updated: 3");
+    let server = folder.serve(&[]);
+    let user = server.user(ADA, "importId=hr-2");
+    assert_eq!([&user["username"], &user["name"]], ["bob", "Cyrus"]);
+    let audit = server.get(ADA, &format!("audit.users?userId={}", user["_id"].as_str().unwrap()));
+    assert_eq!(
+        audit["entries"][0]["origin"],
+        json!({"via": "command", "command": "apply, line 3"})
+    );
+}
+
+#[test]
+fn messages_apply_in_any_order_and_once() {
+    let (folder, _) = Folder::moved_in();
+    let message = |id: &str, operation: &str, data| json!({"id": id, "operation": operation, "user": {"importId": "hr-2"}, "data": data});
+    let create =
+        message("2", "create", json!({"username": "cy", "name": "Cy", "email": "cy@example.com"}));
+    let file = folder.write(
+        "feed.jsonl",
+        format!("{}\nbroken\n{create}\n", message("1", "update", json!({"active": false}))),
+    );
+    folder
+        .run(&["apply", file])
+        .exits(1)
+        .says("line 2: not valid JSON")
+        .says("created: 1, updated: 1");
+    folder.run(&["apply", file]).says("duplicate: 2");
+}

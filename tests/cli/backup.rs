@@ -1,0 +1,99 @@
+//! Exports, and what was stored by earlier releases.
+
+use crate::folder::*;
+use serde_json::json;
+
+fn sorted_items(export: &str) -> Vec<&str> {
+    let mut lines: Vec<_> =
+        export.lines().skip(1).map(|line| line.strip_suffix("}").unwrap()).collect();
+    lines.sort();
+    lines
+}
+
+#[test]
+fn an_export_is_restored_whole() {
+    let (old, _) = Folder::moved_in();
+    let server = old.serve(&[]);
+    ok(server.post(ADA, "users.delete", json!({"userId": "invited"})));
+    ok(server.post(
+        ADA,
+        "users.update",
+        json!({"userId": "namesake", "data": {"password": PASSWORD, "username": "cy"}}),
+    ));
+    let export = old.run(&["export"]).exits(0).says("users: 6").out;
+    for secret in ["$2", "$argon2", SEED] {
+        assert!(!export.contains(secret));
+    }
+
+    let new = Folder::new();
+    let file = new.write("backup.jsonl", &export);
+    new.run(&["import", file]).exits(2).says("needs the key ring");
+    new.take_copy_of(old.path(".roster/keys.json"));
+    new.run(&["import", file]).exits(0).says("imported: 6");
+    new.run(&["import", file]).exits(0).says("skipped: 6");
+    new.assert_consistent();
+    let again = new.run(&["export"]).out.replace(r#","restored":true"#, "");
+    assert_eq!(sorted_items(&again), sorted_items(&export));
+    assert!(!new.path(".roster/events.jsonl").exists());
+
+    let restored = new.serve(&[]);
+    assert_eq!(restored.get(ADA, "users.list"), server.get(ADA, "users.list"));
+    ok(restored.log_in("cy", PASSWORD, ""));
+    ok(restored.log_in("ada", "Old-passw0rd-of-ada", &totp_code(SEED, 0)));
+}
+
+#[test]
+fn an_export_that_was_cut_short_is_reported() {
+    let (folder, _) = Folder::moved_in();
+    folder.run(&["export", "--output", "backup.jsonl"]).exits(0);
+    let export = std::fs::read_to_string(folder.path("backup.jsonl")).unwrap();
+    let cut: Vec<_> = export.lines().take(4).collect();
+    folder.run(&["import", folder.write("cut.jsonl", cut.join("\n"))]).exits(1).says("incomplete");
+}
+
+#[test]
+fn a_table_has_no_formula_and_no_credential_and_applies_as_no_change() {
+    let (folder, _) = Folder::moved_in();
+    let table = folder.run(&["export", "--format", "csv"]).exits(0).out;
+    assert!(table.contains(r#""'=Sample, ""Namesake"" ""#) && table.contains(",'0042,"), "{table}");
+    assert!(!table.contains("$2") && !table.contains("token"));
+    let output = folder.run(&["apply", folder.write("users.csv", &table)]).exits(0);
+    assert_eq!(
+        (output.out.as_str(), output.err.as_str()),
+        ("created: 0, updated: 0, unchanged: 6, failed: 0\n", "")
+    );
+
+    let with_new_row = format!("{table},,cy,Sample Cy,cy@example.com\n");
+    folder
+        .run(&["apply", "--create", folder.write("users.csv", with_new_row)])
+        .exits(0)
+        .says("created: 1, updated: 0");
+}
+
+/// The folder `format-1` was written by the first release, and must never be regenerated.
+#[test]
+fn what_format_1_stored_still_opens() {
+    for from_export in [false, true] {
+        let folder = Folder::new();
+        folder.take_copy_of(fixture("format-1/keys.json"));
+        match from_export {
+            true => drop(folder.run(&["import", &fixture("format-1/export.jsonl")]).exits(0)),
+            false => folder.take_copy_of(fixture("format-1/table.db")),
+        }
+        folder.assert_consistent();
+        let server = folder.serve(&[]);
+        ok(server.log_in("ada", "Old-passw0rd-of-ada", "backup01"));
+        ok(server.log_in("cy@example.com", PASSWORD, ""));
+        ok(server.get((ADA.0, "sample-login-token-of-ada"), "me"));
+        assert_eq!(server.user(ADA, "freeSwitchExtension=0042")["_id"], "leaver");
+        assert_eq!(server.get(ADA, "users.list")["total"], 7);
+        assert_eq!(
+            server.post(ADA, "roles.delete", json!({"roleId": "desk-id"}))["errorType"],
+            "error-role-in-use"
+        );
+        let late = |user: &str, data| json!({"id": user, "occurredAt": "2026-01-01T00:00:00Z", "operation": "upsert", "user": {"importId": user}, "data": data});
+        let messages =
+            format!("{}\n{}", late("hr-2", json!({"name": "Late"})), late("hr-3", json!({})));
+        folder.run(&["apply", folder.write("late.jsonl", messages)]).exits(0).says("unchanged: 2");
+    }
+}

@@ -1,0 +1,11 @@
+//! Tests of the `roster` binary, as an operator runs it.
+//!
+//! The hashes in `fixtures/users.jsonl` were made by Python's `bcrypt` 5.1, not by this crate.
+
+mod folder;
+
+mod apply;
+mod backup;
+mod import;
+mod operate;
+mod secrets;
