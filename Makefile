@@ -47,7 +47,7 @@ test-install: $(TEST_TOOLS) ## Install the last commit outside the checkout and 
 lint: $(TEST_TOOLS) $(NODE_TOOLS) ## Check formatting and lints: Rust, Python, JavaScript
 	cargo fmt --check
 	cargo clippy --all-targets -- -D warnings
-	cargo clippy --no-default-features -- -D warnings
+	cargo clippy --no-default-features --features bench -- -D warnings
 	$(RUFF) check
 	$(RUFF) format --check
 	$(BIOME) ci $(BIOME_FLAGS)
@@ -57,8 +57,14 @@ format: $(TEST_TOOLS) $(NODE_TOOLS) ## Format Rust, Python and JavaScript
 	$(RUFF) format
 	$(BIOME) check --write $(BIOME_FLAGS)
 
-bench: ## Run the benchmarks
-	cargo bench
+bench: RELEASE = $(abspath $(or $(CARGO_TARGET_DIR),target))/release
+bench: ## Measure the release binaries; needs Linux, Node 20, openssl and zip; slow
+	cargo build --release --bin roster
+	cargo build --release --no-default-features --bin roster-api --bin roster-provision
+	cargo build --release --no-default-features --features bench --bin bench --bin floor
+	npm ci --prefix benches/peer --ignore-scripts --no-audit --no-fund
+	npm run --silent --prefix benches/peer bundle -- --outfile="$(RELEASE)/peer.cjs"
+	"$(RELEASE)/bench"
 
 build: $(SAM_TOOLS) ## Build the three functions with SAM: ARCH=arm64 or x86_64
 	$(WITH_SAM) sam build --parameter-overrides Architecture=$(ARCH)
