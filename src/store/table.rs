@@ -10,6 +10,8 @@ use std::collections::HashMap;
 /// The version of the stored forms. An item of a later one is refused, not misread.
 pub const FORMAT: i64 = 1;
 const KEYS_PER_BATCH: usize = 100;
+/// Without a limit, the embedded table loads all of its remaining items for every page.
+const ITEMS_PER_SCAN: i32 = 1000;
 const FRUITLESS_BATCHES: u32 = 8;
 
 pub(super) type Item = HashMap<String, AttributeValue>;
@@ -178,8 +180,8 @@ impl Table {
     /// For the operator's commands only: no request scans the table.
     pub async fn scan(&self, after: Option<&Key>) -> Result<Page> {
         let scan = self.client.scan().table_name(&self.name).consistent_read(true);
-        let reply = scan.set_exclusive_start_key(after.map(Key::to_item)).send().await;
-        let reply = reply.map_err(|cause| Error::failed("Scan", cause))?;
+        let scan = scan.limit(ITEMS_PER_SCAN).set_exclusive_start_key(after.map(Key::to_item));
+        let reply = scan.send().await.map_err(|cause| Error::failed("Scan", cause))?;
         Page::new(reply.items, reply.last_evaluated_key)
     }
 }
