@@ -4,6 +4,7 @@ pub mod change;
 pub mod custom_fields;
 pub mod data;
 pub mod fields;
+pub mod former;
 pub mod mail;
 pub mod order;
 pub mod password_policy;

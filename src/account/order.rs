@@ -2,8 +2,9 @@
 //! still leave the same user.
 
 use super::patch::{Field, Patch};
-use super::{user::User, workspace::Workspace};
-use crate::auth::secret::spread;
+use super::user::{Handle, User};
+use super::workspace::Workspace;
+use crate::auth::{credentials::Credentials, secret::spread};
 use crate::timestamp::Timestamp;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -14,21 +15,41 @@ const REMEMBERED_ADDRESS_STATEMENTS: usize = 8;
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Clock(i64, u32);
 
+/// Of two messages from the same moment, the weightier wins.
+#[derive(Clone, Copy)]
+pub enum Weight {
+    Ordinary,
+    Deactivation,
+    Deletion,
+}
+
 impl Clock {
-    const DEACTIVATES: u32 = 1 << 31;
+    const WEIGHT_SHIFT: u32 = 30;
 
     pub fn at(time: Timestamp) -> Self {
         Self(time.micros(), 0)
     }
 
-    pub fn of_message(time: Timestamp, id: &str) -> Self {
-        Self(time.micros(), spread(id) as u32 & !Self::DEACTIVATES)
+    pub fn of_message(time: Timestamp, weight: Weight, id: &str) -> Self {
+        let by_id = spread(id) as u32 % (1 << Self::WEIGHT_SHIFT);
+        Self(time.micros(), ((weight as u32) << Self::WEIGHT_SHIFT) | by_id)
     }
 
-    /// Of two messages from the same moment, the one that locks somebody out wins.
-    pub fn winning_ties(self) -> Self {
-        Self(self.0, self.1 | Self::DEACTIVATES)
+    pub fn locks_out(self) -> bool {
+        self.1 >> Self::WEIGHT_SHIFT > 0
     }
+
+    pub fn is_same_moment(self, other: Self) -> bool {
+        self.0 == other.0
+    }
+}
+
+/// The message that created a user.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Birth {
+    pub clock: Clock,
+    pub by_upsert: bool,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -39,9 +60,8 @@ pub struct Order {
     /// the latest statements about either are kept, oldest first, and replayed.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     address: Vec<AddressStatement>,
-    /// The message that created the user, if one did.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub born: Option<Clock>,
+    pub born: Option<Birth>,
     /// The latest word that the user should exist. An older delete cannot remove them.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub wanted: Option<Clock>,
@@ -95,6 +115,10 @@ impl User {
         if patch.email.is_some() || patch.verified.is_some() {
             patch.verified = Some(self.order.ends_verified());
         }
+        if patch.active == Some(false) && self.order.said_after(&Field::Active, clock) {
+            // They are back by now, but the tokens that they had when they left are not.
+            self.credentials.end_tokens_made_by(Timestamp::from_micros(clock.0));
+        }
         for field in patch.fields() {
             if self.order.said_after(&field, clock) {
                 patch.remove(&field);
@@ -137,13 +161,17 @@ impl User {
 
     /// Only what was said after `clock`, if anything was, as a user who has yet to be stored.
     pub fn remnant_after(&self, clock: Clock, workspace: &Workspace) -> Option<Self> {
+        let again = self.made_again_after(clock, workspace);
         let mut user = Self {
             version: 0,
             last_login: None,
             import_ids: Vec::new(),
             carried: Default::default(),
-            credentials: Default::default(),
-            ..self.made_again_after(clock, workspace)
+            credentials: Credentials {
+                password: again.credentials.password.clone(),
+                ..Default::default()
+            },
+            ..again
         };
         user.order.fields.retain(|_, said| *said > clock);
         user.name.take_if(|_| !self.order.said_after(&Field::Name, clock));
@@ -154,6 +182,11 @@ impl User {
 }
 
 impl Order {
+    /// When this kind of name was last set, if that was after `clock`.
+    pub fn renamed_after(&self, name: &Handle, clock: Clock) -> Option<Clock> {
+        self.fields.get(name.field()).copied().filter(|latest| *latest > clock)
+    }
+
     fn ends_verified(&self) -> bool {
         let history = self.address.iter().copied();
         history.reduce(AddressStatement::followed_by).is_some_and(|end| end.2 == Some(true))

@@ -1,6 +1,6 @@
 //! A requested change to one user.
 
-use super::user::{Status, User};
+use super::user::{Handle, Status, User};
 use super::{custom_fields, workspace::Workspace};
 use crate::auth::secret::Secret;
 use schemars::JsonSchema;
@@ -87,6 +87,13 @@ impl Field {
 impl Patch {
     pub fn sets_password(&self) -> bool {
         self.password.is_some() || self.set_random_password
+    }
+
+    /// The username and the address that it sets.
+    pub fn names(&self) -> Vec<Handle> {
+        let names =
+            [self.username.clone().map(Handle::Username), self.email.clone().map(Handle::Email)];
+        names.into_iter().flatten().collect()
     }
 
     pub fn fields(&self) -> Vec<Field> {

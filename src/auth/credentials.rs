@@ -17,6 +17,9 @@ pub struct Credentials {
     pub email_factor: bool,
     /// Sessions of any other generation have ended.
     pub generation: u64,
+    /// So has every token that was made up to this time.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ended_until: Option<Timestamp>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub personal_tokens: Vec<PersonalToken>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -33,12 +36,21 @@ impl Credentials {
         self.personal_tokens.clear();
     }
 
+    pub fn end_tokens_made_by(&mut self, time: Timestamp) {
+        self.ended_until = self.ended_until.max(Some(time));
+    }
+
+    pub fn honours(&self, session: &Session) -> bool {
+        session.generation == self.generation && self.ended_until < Some(session.created_at)
+    }
+
     pub fn remove_totp(&mut self) {
         (self.totp, self.pending_seed) = (None, None);
     }
 
     pub fn personal_token(&self, hash: &str) -> Option<&PersonalToken> {
-        self.personal_tokens.iter().find(|token| token.hash == hash)
+        let token = self.personal_tokens.iter().find(|token| token.hash == hash);
+        token.filter(|token| self.ended_until < Some(token.created_at))
     }
 
     /// Everything here that depends on the key ring.

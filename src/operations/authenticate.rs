@@ -53,9 +53,7 @@ pub async fn authenticate(
 fn is_current(work: &Work, session: &Session, user: &User, workspace: &Workspace) -> bool {
     // Shortening the setting also shortens the sessions that exist.
     let ends = session.created_at.plus(workspace.number(settings::LOGIN_DAYS) * DAY);
-    session.user_id == user.id
-        && session.generation == user.credentials.generation
-        && work.now < ends
+    session.user_id == user.id && user.credentials.honours(session) && work.now < ends
 }
 
 impl Caller {

@@ -3,11 +3,11 @@
 
 use super::{Work, init};
 use crate::account::user::{Handle, User};
-use crate::account::{policy::Permit, workspace::Workspace};
+use crate::account::{former::Former, policy::Permit, workspace::Workspace};
 use crate::auth::credentials::{Enrolment, Session};
 use crate::auth::{key_ring::Purpose, secret::Secret};
 use crate::error::{Refusal, Result};
-use crate::store::records::{Claim, Former, Record};
+use crate::store::records::{Claim, Record};
 use crate::store::table::{Key, Row};
 
 /// As many as fit into a transaction beside the largest user.

@@ -5,6 +5,7 @@ use super::second_factor::{self, Demand};
 use super::{Work, login, passwords, verification};
 use crate::account::change::Differences;
 use crate::account::patch::{Patch, Warning};
+use crate::account::permission::Permission;
 use crate::account::policy::{Actor, Permit};
 use crate::account::{
     fields, mail::Letter, order::Clock, settings, user::User, workspace::Workspace,
@@ -47,9 +48,14 @@ pub async fn update(
     patch: Patch,
     clock: Clock,
 ) -> Result<Updated> {
-    let patch = patch.against(user, &actor.workspace);
-    let permit = actor.may_update(user, &patch)?;
-    apply(work, permit, &actor.workspace, user, patch, clock).await
+    let mut user = user.clone();
+    if patch.active == Some(false) && actor.can(Permission::EditActiveStatus) {
+        // Even of an inactive user, it outranks a late activation, if anything is written at all.
+        user.note(&Patch { active: Some(false), ..Patch::default() }, clock);
+    }
+    let patch = patch.against(&user, &actor.workspace);
+    let permit = actor.may_update(&user, &patch)?;
+    apply(work, permit, &actor.workspace, &user, patch, clock).await
 }
 
 /// users.updateOwnBasicInfo.

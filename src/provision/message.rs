@@ -1,6 +1,7 @@
 //! The message format, and the wrappers that it may arrive in.
 
-use crate::account::{data::Data, order::Clock, patch::Patch, user::Handle};
+use crate::account::order::{Clock, Weight};
+use crate::account::{data::Data, patch::Patch, user::Handle};
 use crate::error::Refusal;
 use crate::input::{self, Object, Text};
 use crate::limits;
@@ -56,6 +57,8 @@ pub struct Envelope {
     /// A string if it is not even JSON.
     pub message: Value,
     pub was_wrapped: bool,
+    /// Whether a queue will bring it again soon, if a name that it needs is not free yet.
+    pub can_wait: bool,
     sent_at: Timestamp,
 }
 
@@ -70,6 +73,13 @@ impl Envelope {
                         _ => (None, None),
                     }
                 }
+                // As SNS invokes a function, and as Lambda keeps an invoke that it has given up.
+                event
+                    if let Some(inner) =
+                        event.pointer("/Records/0/Sns").or(event.get("requestPayload")) =>
+                {
+                    (Some(inner.clone()), None)
+                }
                 event if event.get("detail-type").is_some() => {
                     (event.get("detail").cloned(), event.get("time"))
                 }
@@ -78,7 +88,9 @@ impl Envelope {
                 }
                 _ => (None, None),
             };
-            let Some(inner) = inner else { return Self { message, was_wrapped, sent_at } };
+            let Some(inner) = inner else {
+                return Self { message, was_wrapped, can_wait: false, sent_at };
+            };
             was_wrapped |= !message.is_string();
             // The innermost wrapper is the nearest to the sender.
             sent_at = time.and_then(Value::as_str).and_then(Timestamp::parse).unwrap_or(sent_at);
@@ -107,9 +119,12 @@ impl Envelope {
             }
             (key, _) => key.map(|key| key.0).unwrap_or_default().handle()?,
         };
-        let clock = Clock::of_message(time, &message.id);
-        let locks_out = message.operation == Operation::Delete || patch.active == Some(false);
-        let clock = if locks_out { clock.winning_ties() } else { clock };
+        let weight = match (message.operation, patch.active) {
+            (Operation::Delete, _) => Weight::Deletion,
+            (_, Some(false)) => Weight::Deactivation,
+            _ => Weight::Ordinary,
+        };
+        let clock = Clock::of_message(time, weight, &message.id);
         Ok(Instruction { id: Some(message.id.0), clock, operation: message.operation, user, patch })
     }
 }

@@ -58,7 +58,8 @@ impl Provisioner {
 
     /// An error makes EventBridge, or a state machine's `Retry`, invoke again.
     pub async fn handle(&self, event: Value, stop: Instant) -> Result<Value, Diagnostic> {
-        if let Some(records) = event.get("Records").and_then(Value::as_array) {
+        let records = event.get("Records").and_then(Value::as_array);
+        if let Some(records) = records.filter(|_| event.pointer("/Records/0/Sns").is_none()) {
             return Ok(json!(self.handle_batch(records, stop).await));
         }
         let envelope = Envelope::open(event, self.app.now());
@@ -94,7 +95,7 @@ impl Provisioner {
             Ok(instruction) => apply_message(&self.app, instruction, Mode::Commit).await,
             Err(refusal) => Err(refusal.clone().into()),
         };
-        let answer = Answer::of(outcome);
+        let answer = Answer::of(outcome, envelope.can_wait);
         let (outcome, reason) = match &answer {
             Ok(answer) => {
                 (answer.outcome, answer.reason.as_ref().map(|reason| reason.error_type.to_owned()))
@@ -124,7 +125,7 @@ pub async fn apply_message(
 }
 
 impl Answer {
-    fn of(outcome: Result<Outcome>) -> Result<Self, Retry> {
+    fn of(outcome: Result<Outcome>, can_wait: bool) -> Result<Self, Retry> {
         let bare = |outcome| Self { outcome, ..Self::default() };
         let (outcome, updated) = match outcome {
             Ok(Outcome::Applied(updated)) => ("applied", updated),
@@ -135,7 +136,8 @@ impl Answer {
                 return Ok(Self { user: Some(View::full(*user)), ..bare("applied") });
             }
             Ok(Outcome::Early(refusal)) => return Err(Retry::Early(refusal)),
-            Err(Error::Refused(refusal)) => {
+            Ok(Outcome::Contested(refusal)) if can_wait => return Err(Retry::Early(refusal)),
+            Ok(Outcome::Contested(refusal)) | Err(Error::Refused(refusal)) => {
                 let reason = Reason {
                     error_type: refusal.code,
                     error: refusal.to_string(),

@@ -9,6 +9,8 @@ use std::collections::BTreeMap;
 use tokio::time::{Instant, timeout_at};
 
 const LANES_AT_ONCE: usize = 10;
+/// After these, a message whose name is still taken is rejected.
+const TRIES_FOR_A_NAME: u32 = 5;
 
 struct Delivery {
     id: String,
@@ -30,7 +32,7 @@ impl Provisioner {
             let text = |pointer| record.pointer(pointer).and_then(Value::as_str);
             let sent_at = text("/attributes/SentTimestamp").and_then(from_millis);
             let body = text("/body").unwrap_or_default();
-            let envelope = Envelope::open(body.into(), sent_at.unwrap_or(self.app.now()));
+            let mut envelope = Envelope::open(body.into(), sent_at.unwrap_or(self.app.now()));
             // Standard queues may have group ids too, for fairness; only FIFO queues have an order.
             let is_fifo = text("/attributes/SequenceNumber").is_some()
                 || text("/eventSourceARN").is_some_and(|arn| arn.ends_with(".fifo"));
@@ -40,6 +42,9 @@ impl Provisioner {
                     envelope.message.get("user").map(Value::to_string).unwrap_or_default(),
                 ),
             };
+            let tries =
+                text("/attributes/ApproximateReceiveCount").and_then(|count| count.parse().ok());
+            envelope.can_wait = !is_fifo && tries.unwrap_or(1) < TRIES_FOR_A_NAME;
             let id = text("/messageId").unwrap_or_default().into();
             lanes.entry(lane).or_default().push(Delivery { id, envelope });
         }

@@ -6,11 +6,16 @@ use crate::limits;
 use serde_json::{Value, json};
 
 const REMOVED: &str = "<removed>";
+const HARMLESS: &str = "id occurredAt operation userId importId username email name active verified roles \
+    requirePasswordChange freeSwitchExtension bio nickname status statusText";
 
 impl Provisioner {
     pub(super) async fn reject(&self, envelope: &Envelope, reason: &Reason) -> Result<()> {
         let mut message = envelope.message.clone();
-        redact(&mut message);
+        match &mut message {
+            Value::String(broken) => cut_at_secret(broken),
+            message => redact(message),
+        }
         let text = message.to_string();
         // Escaping can make it several times longer, and it must still fit into a message.
         if text.len() > limits::BODY_BYTES {
@@ -26,28 +31,42 @@ impl Provisioner {
     }
 }
 
-/// The message is malformed, so a password may be anywhere, and under a misspelt name.
+/// The message may be of any shape, so only values in places that hold no secret are kept.
 fn redact(value: &mut Value) {
     match value {
-        Value::Object(fields) => fields.iter_mut().for_each(|(name, value)| match value {
-            Value::Bool(_) => {}
-            _ if secret_word_in(name).is_some() => *value = REMOVED.into(),
-            _ => redact(value),
-        }),
-        Value::Array(items) => items.iter_mut().for_each(redact),
-        // Broken or doubly encoded JSON: where the password ends cannot be known.
-        Value::String(text) => {
-            if let Some(start) =
-                secret_word_in(text).filter(|_| text.contains(['"', '\'', '=', ':', '<']))
-            {
-                text.replace_range(start.., REMOVED);
+        Value::Object(fields) => {
+            for (name, value) in fields {
+                match value {
+                    Value::Object(custom) if name == "customFields" => {
+                        let secret =
+                            custom.iter_mut().filter(|(key, _)| secret_word_in(key).is_some());
+                        secret.for_each(|(_, value)| redact(value));
+                    }
+                    Value::Array(roles)
+                        if name == "roles" && roles.iter().all(Value::is_string) => {}
+                    Value::String(_) | Value::Number(_)
+                        if HARMLESS.split(' ').any(|known| known == name) => {}
+                    value => redact(value),
+                }
             }
         }
-        _ => {}
+        Value::Array(items) => items.iter_mut().for_each(redact),
+        Value::String(_) | Value::Number(_) => *value = REMOVED.into(),
+        Value::Bool(_) | Value::Null => {}
+    }
+}
+
+/// In text that is not JSON, where a password ends cannot be known.
+fn cut_at_secret(text: &mut String) {
+    if let Some(start) = secret_word_in(text) {
+        text.replace_range(start.., REMOVED);
     }
 }
 
 fn secret_word_in(text: &str) -> Option<usize> {
     let text = text.to_ascii_lowercase();
-    ["pass", "pasw", "pwd", "secret", "token"].into_iter().filter_map(|word| text.find(word)).min()
+    ["pass", "pasw", "pw", "secret", "token", "credential"]
+        .into_iter()
+        .filter_map(|word| text.find(word))
+        .min()
 }

@@ -3,7 +3,7 @@
 
 use super::{directory, table::Key};
 use crate::account::user::{Handle, User};
-use crate::account::{change::Change, order::Clock, workspace::Workspace};
+use crate::account::{change::Change, former::Former, workspace::Workspace};
 use crate::auth::{credentials::Session, guard::Guard, key_ring::Sealed};
 use crate::auth::{lockout::FailedLogins, secret::fingerprint};
 use crate::timestamp::Timestamp;
@@ -60,6 +60,7 @@ singles! {
     QueuedMail = "mail#", expires: expires;
     StoredReply = "reply#", expires: expires;
     HandledMessage = "message#", expires: expires;
+    Remnant = "remnant#", expires: expires;
 }
 
 /// A sealed [`Mail`](crate::account::mail::Mail), until the outbox has sent it.
@@ -78,6 +79,13 @@ pub struct StoredReply {
 
 #[derive(Serialize, Deserialize)]
 pub struct HandledMessage {
+    pub expires: Timestamp,
+}
+
+/// What had been said of a deleted user after the time of their delete, for if they are made again.
+#[derive(Serialize, Deserialize)]
+pub struct Remnant {
+    pub user: User,
     pub expires: Timestamp,
 }
 
@@ -123,18 +131,6 @@ impl Record for Claim {
         };
         Key::new(format!("{}{kind}#{value}", Self::PREFIX), ALONE)
     }
-}
-
-/// Who held a handle until `until`. It tells a late message whom it meant, or that they are gone.
-#[derive(Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub struct Former {
-    /// `None` when they were deleted.
-    pub user_id: Option<String>,
-    pub until: Clock,
-    /// What had been said of a deleted user after their delete, for if they are made again.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub remnant: Option<User>,
 }
 
 impl Former {

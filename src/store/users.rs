@@ -1,8 +1,9 @@
 //! Finds users, and keeps what hangs on a user in step with them: claims, role memberships, the
 //! count and the set of active admins.
 
-use super::records::{Admins, Claim, Former, Membership, Record};
+use super::records::{Admins, Claim, Membership, Record};
 use super::{directory, transaction::Transaction};
+use crate::account::former::{Former, Tenure};
 use crate::account::user::{Handle, User};
 use crate::account::{fields, order::Clock, permission::BUILT_IN_ROLES, policy};
 use crate::auth::guard::Guard;
@@ -49,9 +50,11 @@ impl Transaction {
         for handle in difference(after, before) {
             self.insert(&handle, &Claim(id.into()))?;
         }
-        let released = difference(before, after);
+        let mut released = difference(before, after);
         released.iter().for_each(|handle| self.delete(Claim::key(handle)));
-        self.stage_former(&released, after.map(|_| id), clock)?;
+        released.extend(after.is_none().then(|| Handle::Id(id.into())));
+        let tenure = Tenure { user_id: Some(id.into()), until: clock, deleted: after.is_none() };
+        self.end_tenures(&released, tenure).await?;
         self.stage_memberships(id, before, after)?;
         self.stage_admins(id, before, after).await?;
         match after {
@@ -59,7 +62,6 @@ impl Transaction {
             None => {
                 self.delete(User::key(id));
                 self.delete(Guard::key(id));
-                self.stage_former(&[Handle::Id(id.into())], None, clock)?;
             }
         }
         if before.is_some() != after.is_some() {
@@ -68,21 +70,22 @@ impl Transaction {
         Ok(())
     }
 
-    /// Notes who held `handles` until `clock`: `user_id`, or somebody who was then deleted.
-    pub fn stage_former(
-        &self,
-        handles: &[Handle],
-        user_id: Option<&str>,
-        clock: Clock,
-    ) -> Result<()> {
-        let former = Former { user_id: user_id.map(str::to_owned), until: clock, remnant: None };
+    pub async fn former(&self, handle: &Handle) -> Result<Former> {
+        Ok(self.get::<Former>(handle).await?.unwrap_or_default())
+    }
+
+    pub async fn end_tenures(&self, handles: &[Handle], tenure: Tenure) -> Result<()> {
         // Messages cannot name a user by these two.
         let is_private =
-            |handle: &&Handle| matches!(handle, Handle::Extension(_) | Handle::PersonalToken(_));
-        handles
-            .iter()
-            .filter(|handle| !is_private(handle))
-            .try_for_each(|handle| self.overwrite(handle, &former))
+            |handle: &Handle| matches!(handle, Handle::Extension(_) | Handle::PersonalToken(_));
+        let handles: Vec<_> = handles.iter().filter(|handle| !is_private(handle)).collect();
+        self.fetch(handles.iter().copied().map(Former::key).collect::<Vec<_>>()).await?;
+        for handle in handles {
+            let mut former = self.former(handle).await?;
+            former.add(tenure.clone());
+            self.put(handle, &former)?;
+        }
+        Ok(())
     }
 
     fn stage_memberships(

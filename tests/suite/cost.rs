@@ -42,5 +42,6 @@ async fn a_profile_update_is_two_round_trips_and_few_units() {
     boss.update(&id, data).await.ok();
     assert_eq!(app.network.take_calls().len(), 1);
     boss.update(&id, json!({"username": "lovelace", "email": "new@example.com"})).await.ok();
-    assert_eq!(app.network.take_calls().len(), 2);
+    // Giving up a name also reads who had it before.
+    assert_eq!(app.network.take_calls().len(), 3);
 }

@@ -20,10 +20,9 @@ async fn deliver(app: &TestApp, mut queue: Vec<Value>) {
     loop {
         let mut again = Vec::new();
         for message in &queue {
-            match app.provision(message.clone()).await {
-                Ok(answer) => assert_ne!(answer["outcome"], "rejected", "{message}: {answer}"),
-                Err(_) => again.push(message.clone()),
-            }
+            let record = json!({"messageId": "1", "body": message.to_string()});
+            let reply = app.provision(json!({"Records": [record]})).await.unwrap();
+            again.extend(reply["batchItemFailures"].get(0).map(|_| message.clone()));
         }
         if again.len() == queue.len() {
             return;
@@ -89,6 +88,7 @@ async fn any_shuffle_and_duplication_ends_in_the_same_user() {
             let (app, admin) = start().await;
             deliver(&app, shuffled.clone()).await;
             let order: Vec<_> = shuffled.iter().map(Value::to_string).collect();
+            assert_eq!(app.take_lines("rejects.jsonl"), [Value::Null; 0]);
             assert_eq!(ada(&admin).await, expected, "seed {seed}:\n{}", order.join("\n"));
         }
     }
@@ -173,4 +173,161 @@ async fn a_delete_from_before_a_user_was_created_over_http_leaves_them_be() {
         .unwrap();
     assert_eq!(answer["outcome"], "unchanged");
     assert_eq!(session.get("me").await.ok()["_id"], id);
+}
+
+fn by(key: &str, value: &str, minute: u32, operation: &str, data: Value) -> Value {
+    message(&format!("{minute} {operation} {data}"), minute, operation, json!({key: value}), data)
+}
+
+fn orders(messages: &[Value]) -> Vec<Vec<Value>> {
+    if messages.is_empty() {
+        return vec![Vec::new()];
+    }
+    let starting_with = |position: usize| {
+        let mut rest = messages.to_vec();
+        let first = rest.remove(position);
+        orders(&rest).into_iter().map(move |order| [vec![first.clone()], order].concat())
+    };
+    (0..messages.len()).flat_map(starting_with).collect()
+}
+
+/// In every order after `first`, these must be the users that are left, with whether they are active.
+async fn assert_every_order_leaves(first: &[Value], messages: &[Value], expected: &[(&str, bool)]) {
+    for order in orders(messages) {
+        let (app, admin) = start().await;
+        deliver(&app, first.to_vec()).await;
+        deliver(&app, order.clone()).await;
+        let listed = admin.get("users.list").await.ok();
+        let users = listed["users"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter(|user| user["roles"] == json!(["user"]));
+        let left: Vec<_> =
+            users.map(|user| (user["name"].as_str().unwrap(), user["active"] == true)).collect();
+        assert_eq!(left, expected, "{:#}", json!(order));
+        app.assert_consistent().await;
+    }
+}
+
+#[tokio::test]
+async fn a_leaver_is_found_under_an_address_that_they_had_only_for_a_while() {
+    let (old, new) = ("ada@example.com", "new@example.com");
+    let join = [by("importId", "7", 1, "create", joiner())];
+    let rename = by("email", old, 2, "update", json!({"email": new}));
+    let again = by("importId", "7", 4, "update", json!({"email": "third@example.com"}));
+    let (delete, lock) = (("delete", Value::Null), ("update", json!({"active": false})));
+    for ((operation, data), left) in [(delete, &[][..]), (lock, &[("Ada", false)])] {
+        let after_rename = by("email", new, 3, operation, data.clone());
+        assert_every_order_leaves(&join, &[rename.clone(), after_rename, again.clone()], left)
+            .await;
+        let at_the_same_moment = by("email", old, 2, operation, data);
+        assert_every_order_leaves(&join, &[rename.clone(), at_the_same_moment], left).await;
+    }
+}
+
+#[tokio::test]
+async fn an_upsert_under_a_name_from_a_late_rename_does_not_bring_back_a_deleted_user() {
+    let renamed = json!({"username": "new", "name": "Ada", "email": "new@example.com"});
+    let first = [
+        by("importId", "7", 1, "create", joiner()),
+        by("importId", "7", 4, "delete", Value::Null),
+        by("importId", "7", 2, "update", renamed.clone()),
+    ];
+    assert_every_order_leaves(&first, &[by("email", "new@example.com", 3, "upsert", renamed)], &[])
+        .await;
+}
+
+#[tokio::test]
+async fn a_late_message_finds_its_user_among_several_former_holders() {
+    let second = json!({"username": "ada", "name": "Namesake", "email": "second@example.com"});
+    let first = [
+        by("importId", "7", 1, "create", joiner()),
+        by("importId", "7", 3, "update", json!({"username": "first"})),
+        by("importId", "8", 4, "create", second),
+        by("importId", "8", 5, "update", json!({"username": "second"})),
+    ];
+    let late = by("username", "ada", 2, "update", json!({"active": false}));
+    assert_every_order_leaves(&first, &[late], &[("Ada", false), ("Namesake", true)]).await;
+}
+
+#[tokio::test]
+async fn a_rehire_ends_the_same_in_every_order() {
+    let rehired = json!({"username": "ada", "name": "Rehired", "email": "ada@example.com"});
+    for (key, value) in [("username", "ada"), ("importId", "7")] {
+        let messages = [
+            by(key, value, 1, "create", joiner()),
+            by(key, value, 2, "delete", Value::Null),
+            by(key, value, 3, "create", rehired.clone()),
+            by(key, value, 4, "update", json!({"active": false})),
+        ];
+        assert_every_order_leaves(&[], &messages, &[("Rehired", false)]).await;
+    }
+}
+
+#[tokio::test]
+async fn what_was_done_after_a_late_delete_carries_over_to_the_rehired_user() {
+    for (active, status) in [(true, 200), (false, 401)] {
+        let (app, admin) = start().await;
+        deliver(&app, vec![by("importId", "7", 1, "create", joiner())]).await;
+        let id = admin.get("users.info?importId=7").await.user_id();
+        admin.update(&id, json!({"active": active, "password": NEW_PASSWORD})).await.ok();
+        let mut rehired = joiner();
+        rehired["password"] = PASSWORD.into();
+        deliver(
+            &app,
+            vec![
+                by("username", "ada", 2, "delete", Value::Null),
+                by("importId", "7", 3, "upsert", rehired),
+            ],
+        )
+        .await;
+        assert_eq!(ada(&admin).await["active"], active);
+        app.log_in("ada", NEW_PASSWORD).await.has_status(status);
+    }
+}
+
+#[tokio::test]
+async fn a_namesakes_late_create_is_not_given_the_account() {
+    let (app, _) = start().await;
+    let namesake = json!({"name": "Namesake", "email": "other@example.com", "password": PASSWORD});
+    deliver(
+        &app,
+        vec![
+            by("username", "ada", 5, "create", joiner()),
+            by("username", "ada", 1, "create", namesake),
+        ],
+    )
+    .await;
+    app.log_in("ada", PASSWORD).await.has_status(401);
+}
+
+#[tokio::test]
+async fn an_outranked_deactivation_still_ends_the_tokens_from_before_it() {
+    let (app, _) = start().await;
+    let session = app.person("ada", &["user"]).await;
+    app.advance(600);
+    let recent = app.log_in("ada", PASSWORD).await.client(&app);
+    let at = |time: &str, active| json!({"id": time, "occurredAt": time, "operation": "update", "user": {"userId": "ada"}, "data": {"active": active}});
+    deliver(&app, vec![at("2026-06-01T12:02:00Z", true), at("2026-06-01T12:01:00Z", false)]).await;
+    session.get("me").await.has_status(401);
+    session.logged_in("ada", "ada-token").get("me").await.has_status(401);
+    recent.get("me").await.ok();
+}
+
+#[tokio::test]
+async fn a_deactivation_that_is_repeated_in_a_change_over_http_counts_anew() {
+    let (app, admin) = start().await;
+    deliver(
+        &app,
+        vec![
+            about_ada("join", 1, "create", joiner()),
+            about_ada("leave", 2, "update", json!({"active": false})),
+        ],
+    )
+    .await;
+    let id = admin.get("users.info?importId=7").await.user_id();
+    admin.update(&id, json!({"active": false, "bio": "Has left"})).await.ok();
+    deliver(&app, vec![about_ada("late", 3, "update", json!({"active": true}))]).await;
+    assert_eq!(ada(&admin).await["active"], false);
 }

@@ -127,6 +127,12 @@ async fn a_message_is_found_in_any_wrapper_which_also_dates_it() {
     }
     app.provision(rule("direct", "2026-06-01T11:30:00Z")).await.unwrap();
     assert_eq!(admin.user("ada").await["bio"], "direct");
+    let from_topic = json!({"Records": [{"Sns": topic(undated("topic"), "2026-06-01T11:40:00Z")}]});
+    let given_up = json!({"requestPayload": rule("given up", "2026-06-01T11:50:00Z")});
+    for (event, bio) in [(from_topic, "topic"), (given_up, "given up")] {
+        app.provision(event).await.unwrap();
+        assert_eq!(admin.user("ada").await["bio"], bio);
+    }
     app.provision(rule("", "2026-06-01T11:30:00Z")).await.unwrap();
     assert_eq!(app.take_lines("rejects.jsonl").len(), 1);
 }
@@ -137,22 +143,26 @@ async fn in_a_batch_only_the_early_message_comes_again_and_rejects_lose_their_pa
     app.script("ada", &["user"]).await;
     let bodies = [
         update("early", "nobody", json!({"bio": "x"})).to_string(),
-        update("weak", "ada", json!({"password": "hunter2", "bio": "kept"})).to_string(),
+        update("weak", "ada", json!({"password": "hunter2", "bio": "O'Passmore"})).to_string(),
         update("misspelt", "ada", json!({"Passwort": "hunter2"})).to_string(),
         update("encoded twice", "ada", json!({"password": "hunter2"}).to_string().into())
             .to_string(),
         r#"{"id": "broken", "data": {"password": "hunter2""#.into(),
+        json!({"op": "replace", "path": "password", "value": "hunter2"}).to_string(),
+        update("nested", "ada", json!({"credentials": [{"value": "hunter2"}], "pw": "hunter2"}))
+            .to_string(),
+        "username,password\nada,hunter2".into(),
         update("good", "ada", json!({"name": "Ada"})).to_string(),
     ];
     assert_eq!(failures(&app, &bodies.map(|body| (body, None))).await, ["0"]);
     assert_eq!(admin.user("ada").await["name"], "Ada");
     let rejects = app.take_lines("rejects.jsonl");
-    assert_eq!(rejects.len(), 4);
+    assert_eq!(rejects.len(), 7);
     assert!(!json!(rejects).to_string().contains("hunter2"), "{rejects:#?}");
     let weak = rejects.iter().find(|reject| reject["message"]["id"] == "weak").unwrap();
     assert_eq!(
         (&weak["reason"]["errorType"], &weak["message"]["data"]["bio"]),
-        (&json!("error-password-policy-not-met"), &json!("kept"))
+        (&json!("error-password-policy-not-met"), &json!("O'Passmore"))
     );
     assert_eq!(
         app.provision(update("early", "nobody", json!({}))).await.unwrap_err(),
@@ -203,4 +213,24 @@ async fn a_batch_stops_in_time_and_a_hanging_user_holds_up_no_other() {
     // On the paused clock: the sixty seconds that the function was given.
     assert_eq!(started.elapsed().as_secs(), 60);
     assert_eq!(admin.user("ada").await["name"], "Ada");
+}
+
+#[tokio::test]
+async fn a_name_that_another_user_of_the_feed_holds_is_waited_for_a_while() {
+    let (app, _) = TestApp::start().await;
+    app.script("bob", &["user"]).await;
+    app.provision(message("1", 1, "create", json!({"importId": "7"}), joiner())).await.unwrap();
+    let takes = message("3", 3, "update", json!({"userId": "bob"}), json!({"username": "ada"}));
+    let bodies = [(takes.to_string(), None)];
+    assert_eq!(failures(&app, &bodies).await, ["0"]);
+    assert_eq!(app.provision(takes).await.unwrap()["outcome"], "rejected");
+    let mut last_try = batch(&bodies);
+    last_try["Records"][0]["attributes"]["ApproximateReceiveCount"] = "5".into();
+    assert_eq!(app.provision(last_try).await.unwrap(), json!({"batchItemFailures": []}));
+    assert_eq!(app.take_lines("rejects.jsonl").len(), 1);
+
+    let frees = message("2", 2, "update", json!({"importId": "7"}), json!({"username": "other"}));
+    app.provision(frees).await.unwrap();
+    assert_eq!(failures(&app, &bodies).await, [""; 0]);
+    assert_eq!(app.take_lines("rejects.jsonl").len(), 0);
 }

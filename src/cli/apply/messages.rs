@@ -1,7 +1,6 @@
 //! Applies a file of provisioning messages.
 
 use super::Run;
-use crate::account::user::Handle;
 use crate::cli::files::{Unreadable, documents, text::TextFile};
 use crate::cli::{bulk, report::Report};
 use crate::error::{Refusal, Result};
@@ -13,14 +12,14 @@ use std::collections::BTreeSet;
 type Line = (u64, Result<Instruction, Refusal>);
 
 pub async fn apply(run: &Run, file: &TextFile<'_>, report: &mut Report) -> Result<()> {
-    // A message may stand before the create of its user, so such ones get a second pass.
+    // A message may stand before the create or the rename that it needs, so such ones get a second pass.
     let mut early = BTreeSet::new();
     pass(
         run,
         file,
         |_| true,
         |position, line, outcome| match outcome {
-            Ok(Outcome::Early(_)) => drop(early.insert(position)),
+            Ok(Outcome::Early(_) | Outcome::Contested(_)) => drop(early.insert(position)),
             outcome => run.note(report, run.spot(line), outcome),
         },
     )
@@ -57,10 +56,7 @@ async fn pass(
         (position, line)
     });
     let handles = |(_, (_, instruction)): &(usize, Line)| {
-        let Ok(Instruction { user, patch, .. }) = instruction else { return Vec::new() };
-        let claimed =
-            [patch.username.clone().map(Handle::Username), patch.email.clone().map(Handle::Email)];
-        claimed.into_iter().flatten().chain([user.clone()]).collect()
+        instruction.as_ref().map(Instruction::handles).unwrap_or_default()
     };
     let job = async |(_, (_, instruction)): &(usize, Line)| {
         let mut instruction = instruction.clone()?;

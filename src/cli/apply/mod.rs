@@ -99,7 +99,9 @@ impl Run {
                 );
                 return report.count("deleted");
             }
-            Ok(Outcome::Early(refusal)) => return report.fail(spot, &Error::Refused(refusal)),
+            Ok(Outcome::Early(refusal) | Outcome::Contested(refusal)) => {
+                return report.fail(spot, &Error::Refused(refusal));
+            }
             Err(error) => return report.fail(spot, &error),
         };
         for warning in &updated.warnings {

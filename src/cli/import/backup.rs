@@ -4,7 +4,7 @@
 //! that was taken under traffic still restores to a consistent table.
 
 use super::{all_handles, note};
-use crate::account::{user::User, workspace::Workspace};
+use crate::account::{former::Former, user::User, workspace::Workspace};
 use crate::auth::key_ring::{Purpose, Sealed};
 use crate::auth::{credentials::Session, guard::Guard, secret::Secret};
 use crate::cli::files::{Unreadable, documents, text::TextFile};
@@ -13,7 +13,7 @@ use crate::cli::{bulk, export::writing, place::Place};
 use crate::error::{Error, Refusal, Result};
 use crate::input;
 use crate::operations::import::{self, Imported};
-use crate::store::records::{AuditEntry, Former, HandledMessage, Record, Single};
+use crate::store::records::{AuditEntry, HandledMessage, Record, Remnant, Single};
 use crate::store::table::{FORMAT, Key, Row};
 use crate::timestamp::Timestamp;
 use serde::{Deserialize, Serialize};
@@ -50,6 +50,7 @@ fn is_kept(key: &Key) -> bool {
         Session::PREFIX,
         Guard::PREFIX,
         Former::PREFIX,
+        Remnant::PREFIX,
         AuditEntry::PREFIX,
         HandledMessage::PREFIX,
     ];

@@ -1,0 +1,54 @@
+//! A delete, and messages for a user who has been deleted.
+
+use super::{Instruction, Operation, Outcome, REMEMBERED_FOR, moving};
+use crate::account::former::Tenure;
+use crate::account::user::{Handle, User};
+use crate::account::{order::Clock, permission::Permission, policy::Actor};
+use crate::error::Result;
+use crate::operations::{Work, update::Updated};
+use crate::store::records::{Claim, Record, Remnant};
+
+pub async fn delete(work: &Work, actor: &Actor, user: User, clock: Clock) -> Result<Outcome> {
+    let permit = actor.may_use_on(Permission::DeleteUser, &user)?;
+    if user.order.wanted <= Some(clock) {
+        work.remove(clock, permit, &user).await?;
+        if let Some(remnant) = user.remnant_after(clock, &actor.workspace) {
+            let expires = work.now.plus(REMEMBERED_FOR);
+            work.store.overwrite(user.id.as_str(), &Remnant { user: remnant, expires })?;
+        }
+        return Ok(Outcome::Deleted(Box::new(user)));
+    }
+    // They joined again after this delete, and word of that came first.
+    let predates_them = user.order.born.is_none() && clock < Clock::at(user.created_at);
+    let again =
+        if predates_them { user.clone() } else { user.made_again_after(clock, &actor.workspace) };
+    let tenure = Tenure { user_id: Some(user.id.clone()), until: clock, deleted: true };
+    work.store.end_tenures(&user.handles(), tenure).await?;
+    work.store.rely_on(User::key(&user.id));
+    let saved = work.save_at(clock, permit, &user, again).await?;
+    Ok(Updated { user: saved.user, changes: saved.changes, warnings: Vec::new() }.into())
+}
+
+/// The delete overtook the create or the rename, which will find it here.
+pub async fn delete_in_advance(
+    work: &Work,
+    actor: &Actor,
+    handle: &Handle,
+    clock: Clock,
+) -> Result<Outcome> {
+    actor.require(Permission::DeleteUser)?;
+    let tenure = Tenure { user_id: None, until: clock, deleted: true };
+    work.store.end_tenures(std::slice::from_ref(handle), tenure).await?;
+    work.store.rely_on(Claim::key(handle));
+    Ok(Outcome::Unchanged(None))
+}
+
+/// Its user has been deleted since. The names that it gave them must not bring them back either.
+pub async fn too_late(work: &Work, instruction: &Instruction, delete: &Tenure) -> Result<Outcome> {
+    if delete.deleted && instruction.operation != Operation::Delete {
+        for name in instruction.patch.names() {
+            moving::note_passing_name(work, name, delete.clone()).await?;
+        }
+    }
+    Ok(Outcome::Unchanged(None))
+}
