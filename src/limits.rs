@@ -19,7 +19,10 @@ pub const CUSTOM_FIELDS_BYTES: usize = 16 * 1024;
 pub const WORKSPACE_BYTES: usize = 100 * 1024;
 pub const PAGE: usize = 100;
 
-// Together these keep the deletion of any user within a transaction's 100 actions.
+/// DynamoDB takes 100. The embedded stream needs the rest.
+pub const ITEMS_PER_CHANGE: usize = 95;
+
+// Together these keep the deletion of any user within that.
 pub const ROLES: usize = 32;
 pub const PERSONAL_TOKENS: usize = 30;
 pub const EMAILS: usize = 5;

@@ -150,7 +150,9 @@ pub fn user_values(user: &User) -> Values {
     let custom = user.custom_fields.clone().into_iter();
     let fields = fixed.into_iter().chain(custom.map(|(key, value)| (Field::Custom(key), value)));
     let values = fields.map(|(field, value)| (field.name(), value));
-    values.chain([("email2fa".into(), json!(user.credentials.email_factor))]).collect()
+    let others: Vec<_> = user.emails.iter().skip(1).map(|email| &email.address).collect();
+    let more = [("email2fa", json!(user.credentials.email_factor)), ("otherEmails", json!(others))];
+    values.chain(more.map(|(name, value)| (name.into(), value))).collect()
 }
 
 fn workspace_values(workspace: &Workspace) -> Values {

@@ -4,7 +4,8 @@ use super::change::Author;
 use super::patch::{Field, Patch};
 use super::permission::{ADMIN, Permission, Permission::*};
 use super::settings::{self, Setting};
-use super::{user::User, workspace::Workspace};
+use super::user::{Status, User};
+use super::workspace::Workspace;
 use crate::error::{Kind, Refusal};
 use serde_json::json;
 
@@ -107,8 +108,14 @@ impl Actor {
         Ok(permit)
     }
 
-    /// Handing out a permission is a way to climb too. Admins may always restore their own.
-    pub fn may_hand_out(&self, permission: Permission) -> Verdict<()> {
+    /// Whoever sets the roles of new users grants them.
+    pub fn may_set_default_roles(&self, roles: &[String]) -> Verdict<()> {
+        self.may_change_roles(&self.workspace.default_roles(), roles)
+    }
+
+    /// Handing a permission out is a way to climb, and so is taking it from those above. Admins
+    /// may always restore their own.
+    pub fn may_change_holders(&self, permission: Permission) -> Verdict<()> {
         let holds_it = self.can(permission) || self.can(AssignAdminRole);
         unless(
             holds_it || !permission.is_administrative() || self.user.has_role(ADMIN),
@@ -125,8 +132,15 @@ impl Actor {
             Field::StatusText if is_own => {
                 self.own_profile(Some(settings::ALLOW_STATUS_TEXT_CHANGE))
             }
-            // Going offline is part of being deactivated, which has its own gate.
+            // Going offline is part of being deactivated, also for the second time.
             Field::Status if patch.active == Some(false) => Ok(()),
+            Field::Status
+                if !target.active
+                    && patch.status == Some(Status::Offline)
+                    && self.can(EditActiveStatus) =>
+            {
+                Ok(())
+            }
             Field::Bio | Field::Nickname | Field::Status | Field::Custom(_) if is_own => {
                 self.own_profile(None)
             }
@@ -197,7 +211,10 @@ impl Actor {
                 && self.workspace.grants(roles, *permission)
                 && !self.can(*permission)
         };
-        unless(self.can(AssignAdminRole) || !Permission::ALL.iter().any(is_above), assign_admin)
+        // Whatever the role holds today, an admin can give it every permission.
+        let is_admin_to_us = roles.iter().any(|role| role == ADMIN) && !self.user.has_role(ADMIN);
+        let is_higher = is_admin_to_us || Permission::ALL.iter().any(is_above);
+        unless(self.can(AssignAdminRole) || !is_higher, assign_admin)
     }
 }
 
@@ -219,7 +236,7 @@ fn update_user(message: &str) -> Refusal {
 }
 
 fn assign_admin() -> Refusal {
-    not_allowed("Assign_admin", "This touches rights that you lack, and needs assign-admin-role")
+    not_allowed("Assign_admin", "Touching rights above one's own needs assign-admin-role")
 }
 
 pub fn last_admin() -> Refusal {

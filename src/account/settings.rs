@@ -104,8 +104,10 @@ fn check_number(value: &Value, range: RangeInclusive<i64>) -> Result<(), String>
 }
 
 pub fn whole_match(pattern: &str) -> Result<Regex, String> {
+    // In JavaScript the hyphen of `[\w-.]` stands for itself.
+    let pattern = &pattern.replace(r"\w-", r"\w\-").replace(r"\d-", r"\d\-");
     // Alone first, so that a stray parenthesis cannot step outside the anchors.
     Regex::new(pattern)
         .and_then(|_| Regex::new(&format!("^(?:{pattern})$")))
-        .map_err(|cause| format!("not a regular expression: {cause}"))
+        .map_err(|cause| format!("not a regular expression without look-around: {cause}"))
 }

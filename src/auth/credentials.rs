@@ -34,6 +34,8 @@ impl Credentials {
     pub fn end_all_tokens(&mut self) {
         self.end_sessions();
         self.personal_tokens.clear();
+        // Whoever had one of those tokens may have this seed.
+        self.pending_seed = None;
     }
 
     pub fn end_tokens_made_by(&mut self, time: Timestamp) {

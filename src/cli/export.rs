@@ -13,8 +13,9 @@ use std::process::ExitCode;
 
 #[derive(clap::Args)]
 pub struct Options {
-    #[arg(long, value_enum, default_value = "jsonl")]
-    format: Format,
+    /// jsonl unless given, or unless the file's name ends in .csv
+    #[arg(long, value_enum)]
+    format: Option<Format>,
     /// Write to this file, which appears only when it is complete, and not to standard output
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -34,14 +35,21 @@ enum Format {
 pub async fn run(location: &Location, options: Options) -> Result<ExitCode> {
     let place = location.open().await?;
     let mut report = Report::new(options.report, &["users"]);
+    let is_csv = options
+        .output
+        .as_ref()
+        .is_some_and(|path| path.extension().is_some_and(|end| end == "csv"));
+    let format = options.format.unwrap_or(if is_csv { Format::Csv } else { Format::Jsonl });
     let Some(path) = options.output else {
-        write(&place, options.format, io::stdout().lock(), &mut report).await?;
+        write(&place, format, io::stdout().lock(), &mut report).await?;
         return Ok(report.finish_on(io::stderr()));
     };
     let partial = path.with_added_extension("partial");
     let file = private_file().truncate(true).open(&partial);
     let file = file.map_err(|cause| Error::failed(&partial.display().to_string(), cause))?;
-    write(&place, options.format, &file, &mut report).await?;
+    write(&place, format, &file, &mut report)
+        .await
+        .inspect_err(|_| drop(std::fs::remove_file(&partial)))?;
     file.sync_all().and_then(|()| std::fs::rename(partial, path)).map_err(writing)?;
     Ok(report.finish())
 }

@@ -17,6 +17,11 @@ pub async fn run(location: &Location, options: Options) -> Result<ExitCode> {
     let (name, secret) = (&options.user, &password.secret);
     let user =
         place.run("recover", |work| async move { recover(&work, name, secret).await }).await?;
+    if user.username.is_none() && user.emails.is_empty() {
+        eprintln!(
+            "warning: they have no username or address to log in with; `roster apply` can set one"
+        );
+    }
     let name = printable(&user.username.unwrap_or(user.id));
     println!("{name} is active and unlocked, with no second factor and no tokens.");
     password.show_if_generated();

@@ -31,6 +31,9 @@ pub struct Spot {
     pub line: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub column: Option<String>,
+    /// The id, as a line may hold many users.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub user: Option<String>,
 }
 
 impl Spot {
@@ -108,7 +111,8 @@ impl Report {
     }
 
     fn problem(&mut self, level: &'static str, spot: Spot, cause: String) {
-        let line = printable(&format!("{level}: {spot}: {cause}"));
+        let user = spot.user.as_ref().map(|id| format!(" (_id {id})")).unwrap_or_default();
+        let line = printable(&format!("{level}: {spot}: {cause}{user}"));
         self.progress.suspend(|| eprintln!("{line}"));
         if self.problems.len() < PROBLEMS_KEPT {
             self.problems.push(Problem { level, spot, cause });

@@ -5,7 +5,7 @@ use super::{reply::Json, route::Call};
 use crate::account::permission::Permission;
 use crate::account::workspace::{Role, Workspace};
 use crate::error::{Refusal, Result};
-use crate::input::{self, Object, Text};
+use crate::input::{self, Flag, Object, Text};
 use crate::limits;
 use crate::operations::{authenticate::Caller, workspace};
 use schemars::JsonSchema;
@@ -78,6 +78,10 @@ pub struct NewRole {
     #[serde(deserialize_with = "input::not_empty")]
     name: Id,
     description: Option<Text<{ limits::NAME }>>,
+    /// Kept only to be shown.
+    scope: Option<Id>,
+    /// Refused if true: it is not enforced.
+    mandatory2fa: Option<Flag>,
 }
 
 #[derive(Serialize, JsonSchema)]
@@ -86,9 +90,12 @@ pub struct RoleReply {
 }
 
 pub async fn create_role(call: Call, caller: Caller, body: NewRole) -> Result<Json<RoleReply>> {
-    let description = body.description.as_deref().unwrap_or_default();
-    let role =
-        workspace::create_role(&call.work, &caller.actor, body.name.trim(), description).await?;
+    if Flag::is_set(body.mandatory2fa) {
+        return Err(Refusal::invalid_field("mandatory2fa", "not supported").into());
+    }
+    let mut role = Role::new("", body.name.trim(), body.description.as_deref().unwrap_or_default());
+    role.scope = Text::filled(body.scope).unwrap_or(role.scope);
+    let role = workspace::create_role(&call.work, &caller.actor, role).await?;
     Ok(Json(RoleReply { role }))
 }
 

@@ -1,6 +1,6 @@
 //! Second factors, and the verified address that codes by mail depend on.
 
-use super::wire::{Address, Nothing, Target};
+use super::wire::{Address, Nothing, TargetOrSelf};
 use super::{reply::Json, route::Call};
 use crate::auth::{secret::Secret, totp};
 use crate::error::Result;
@@ -72,8 +72,8 @@ pub async fn codes_remaining(call: Call, caller: Caller, _: Nothing) -> Result<J
     Ok(Json(Remaining { remaining }))
 }
 
-pub async fn reset_totp(call: Call, caller: Caller, target: Target) -> Result<Json<Nothing>> {
-    factors::reset_totp(&call.work, &caller.actor, target.handle()).await.map(done)
+pub async fn reset_totp(call: Call, caller: Caller, target: TargetOrSelf) -> Result<Json<Nothing>> {
+    factors::reset_totp(&call.work, &caller.actor, target.handle()?).await.map(done)
 }
 
 pub async fn enable_email(call: Call, caller: Caller, _: Nothing) -> Result<Json<Nothing>> {

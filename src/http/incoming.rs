@@ -32,10 +32,14 @@ impl Incoming {
         parameter: &str,
         connection: &Connection,
     ) -> Self {
-        let headers = request.headers().clone();
+        let mut headers = request.headers().clone();
+        if request.method() == Method::GET {
+            // A read has nothing to guard.
+            headers.remove(header::IF_MATCH);
+        }
         let query = form(request.uri().query().unwrap_or_default().as_bytes());
         let input = match *request.method() {
-            Method::GET => Ok(query.clone().into()),
+            Method::GET => Ok(query.clone().into_iter().filter(|(_, value)| value != "").collect()),
             _ => body(&headers, request.body().as_ref()),
         };
         let user_agent = text(&headers, header::USER_AGENT.as_str()).unwrap_or_default();

@@ -133,10 +133,13 @@ impl Draft {
 
 impl Call {
     fn input<I: DeserializeOwned>(&self, rules: Rules) -> Result<I, Refusal> {
-        if self.incoming.dry_run()? && !rules.takes_conditions {
-            return Err(Refusal::invalid_field("dryRun", "only users.update has a dry run"));
+        let input = self.incoming.input.as_ref().map_err(Refusal::clone)?;
+        // To overlook either would make a change that was not meant.
+        let is_dry_run = self.incoming.dry_run()? || input.get("dryRun").is_some();
+        if !rules.takes_conditions && (is_dry_run || self.incoming.if_match().is_some()) {
+            return Err(Refusal::invalid_params("Only users.update takes dryRun and If-Match"));
         }
-        input::parse(self.incoming.input.as_ref().map_err(Refusal::clone)?)
+        input::parse(input)
     }
 
     /// Not generic, so that all routes share one copy of it.

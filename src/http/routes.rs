@@ -99,6 +99,8 @@ pub fn all() -> Vec<Route> {
 
         get("/api/info", "Get the API level")
             .anyone(workspace::info),
+        get("/api/v1/info", "The same, where older clients look")
+            .anyone(workspace::info),
         get("/api/v1/openapi.json", "Get this description")
             .anyone(openapi::serve),
     ]

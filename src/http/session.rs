@@ -1,6 +1,6 @@
 //! Logging in and out, and who is logged in.
 
-use super::wire::{Address, Nothing, Target};
+use super::wire::{Address, Nothing, TargetOrSelf};
 use super::{reply::Json, route::Call};
 use crate::account::{user::User, view::View};
 use crate::auth::{password::Digest, secret::Secret};
@@ -101,8 +101,8 @@ pub async fn log_out(call: Call, caller: Caller, _: Nothing) -> Result<Json<With
     Ok(with_data(Message { message: "You've been logged out!".into() }))
 }
 
-pub async fn end_tokens(call: Call, caller: Caller, target: Target) -> Result<Json<Message>> {
-    let user_id = administer::end_tokens(&call.work, &caller.actor, target.handle()).await?;
+pub async fn end_tokens(call: Call, caller: Caller, target: TargetOrSelf) -> Result<Json<Message>> {
+    let user_id = administer::end_tokens(&call.work, &caller.actor, target.handle()?).await?;
     Ok(Json(Message { message: format!("User {user_id} has been logged out!") }))
 }
 

@@ -4,7 +4,7 @@ use super::reply::{Json, Tagged};
 use super::route::Call;
 use super::wire::{Address, Id, Target, Username, address_in_query};
 use crate::account::patch::{Patch, Warning};
-use crate::account::user::{Handle, User};
+use crate::account::user::{Handle, Status, User};
 use crate::account::{data::Data, policy::Actor, view::View};
 use crate::auth::password::Digest;
 use crate::error::{Refusal, Result};
@@ -51,15 +51,11 @@ pub struct Update {
     _confirm_relinquish: Option<Flag>,
 }
 
-pub async fn update(call: Call, caller: Caller, body: Update) -> Result<Tagged<UserReply>> {
+pub async fn update(call: Call, mut caller: Caller, body: Update) -> Result<Tagged<UserReply>> {
     let versions = call.incoming.if_match();
-    let updated = update::by_id(
-        &call.work,
-        &caller.actor,
-        &body.user_id,
-        body.data.0.into(),
-        versions.as_deref(),
-    );
+    let (id, patch) = (&body.user_id, body.data.0.into());
+    let updated =
+        update::by_id(&call.work, &mut caller, &call.presented, id, patch, versions.as_deref());
     let Updated { mut user, changes, warnings } = updated.await?;
     let dry_run = call.incoming.dry_run()?.then(|| {
         // The tag stays the stored user's, so that it can guard the real update.
@@ -209,6 +205,7 @@ struct OwnData {
     bio: Option<Text>,
     nickname: Option<Text>,
     status_text: Option<Text>,
+    status_type: Option<Status>,
     new_password: Option<Text<{ limits::PASSWORD }>>,
     /// The hex SHA-256 of the current password. Needed for a new email or password.
     current_password: Option<Text<{ limits::PASSWORD }>>,
@@ -219,29 +216,20 @@ pub async fn update_own_info(
     caller: Caller,
     body: UpdateOwnInfo,
 ) -> Result<Tagged<UserReply>> {
-    let OwnData {
-        name,
-        username,
-        email,
-        bio,
-        nickname,
-        status_text,
-        new_password,
-        current_password,
-    } = body.data.0;
-    let (password, custom_fields) = (new_password, body.custom_fields);
+    let own = body.data.0;
     let data = Data {
-        name,
-        username,
-        email,
-        bio,
-        nickname,
-        status_text,
-        password,
-        custom_fields,
+        name: own.name,
+        username: own.username,
+        email: own.email,
+        bio: own.bio,
+        nickname: own.nickname,
+        status_text: own.status_text,
+        status: own.status_type,
+        password: own.new_password,
+        custom_fields: body.custom_fields,
         ..Data::default()
     };
-    let current_password = Text::filled(current_password).map(|hex| Digest::from_hex(&hex));
+    let current_password = Text::filled(own.current_password).map(|hex| Digest::from_hex(&hex));
     let viewer = caller.actor.clone();
     let updated =
         update::own_info(&call.work, caller, &call.presented, data.into(), current_password)

@@ -6,6 +6,7 @@ use crate::input::{Count, Text};
 use crate::limits;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
 
 pub type Id = Text<{ limits::ID }>;
 pub type Username = Text<{ limits::USERNAME }>;
@@ -24,14 +25,31 @@ pub struct Target {
 }
 
 impl Target {
-    pub fn handle(self) -> Option<Handle> {
-        let username = Text::filled(self.username).or(Text::filled(self.user));
-        Text::filled(self.user_id).map(Handle::Id).or(username.map(Handle::Username))
-    }
-
     pub fn required(self) -> Result<Handle, Refusal> {
-        self.handle()
-            .ok_or_else(|| Refusal::invalid_params("One of userId, username and user is needed"))
+        let username = Text::filled(self.username).or(Text::filled(self.user));
+        let handle = Text::filled(self.user_id).map(Handle::Id).or(username.map(Handle::Username));
+        handle.ok_or_else(|| Refusal::invalid_params("One of userId, username and user is needed"))
+    }
+}
+
+/// A target, or with an empty body the caller.
+#[derive(Deserialize, JsonSchema)]
+pub struct TargetOrSelf {
+    #[serde(flatten)]
+    target: Target,
+    #[serde(flatten)]
+    #[schemars(skip)]
+    others: Map<String, Value>,
+}
+
+impl TargetOrSelf {
+    /// A script with an empty variable, or a misspelt name, does not mean itself.
+    pub fn handle(self) -> Result<Option<Handle>, Refusal> {
+        let Target { user_id, username, user } = &self.target;
+        if user_id.is_none() && username.is_none() && user.is_none() && self.others.is_empty() {
+            return Ok(None);
+        }
+        self.target.required().map(Some)
     }
 }
 

@@ -10,6 +10,7 @@ use crate::auth::key_ring::{Purpose, Sealed};
 use crate::auth::totp::{self, BackupCodes};
 use crate::auth::{guard::Guard, secret::Secret};
 use crate::error::{Refusal, Result};
+use crate::store::records::Record;
 
 /// Hands out a seed, which counts only once [`confirm_totp`] has seen a code from it.
 pub async fn begin_totp(work: &Work, Actor { mut user, workspace }: Actor) -> Result<Secret> {
@@ -27,18 +28,11 @@ pub async fn begin_totp(work: &Work, Actor { mut user, workspace }: Actor) -> Re
 }
 
 /// Returns the backup codes.
-pub async fn confirm_totp(work: &Work, caller: Caller, code: &Secret) -> Result<Vec<Secret>> {
-    let mut user = caller.user().clone();
+pub async fn confirm_totp(work: &Work, mut caller: Caller, code: &Secret) -> Result<Vec<Secret>> {
     let not_begun = || Refusal::new("error-totp-not-pending", "Call users.enableTotp first");
+    let mut user = caller.user().clone();
     let seed = user.credentials.pending_seed.take().ok_or_else(not_begun)?;
-    let open_seed = work.app.keys.open(Purpose::TotpSeed, &user.id, &seed).await?;
-    let drift = caller.actor.workspace.number(settings::TOTP_DRIFT);
-    let step =
-        totp::step_of(&open_seed, code, work.now, drift).ok_or_else(second_factor::wrong_code)?;
-
-    let mut guard = work.store.get::<Guard>(&user.id).await?.unwrap_or_default();
-    guard.last_step = step;
-    work.store.put(user.id.as_str(), &guard)?;
+    second_factor::judge(work, &mut caller.actor, Method::NewTotp, Some(code), &[]).await?;
     let codes = enrol(work, &mut user, seed).await?;
     user.credentials.end_sessions();
     caller.keep_session(work, &user)?;
@@ -77,6 +71,8 @@ pub async fn reset_totp(work: &Work, actor: &Actor, target: Option<Handle>) -> R
     let mut user = before.clone();
     user.credentials.remove_totp();
     user.credentials.end_all_tokens();
+    // The lock was on guesses at a factor that is gone.
+    work.store.delete(Guard::key(&user.id));
     work.save(permit, &before, user).await.map(drop)
 }
 

@@ -7,12 +7,12 @@ use crate::account::{former::Former, policy::Permit, workspace::Workspace};
 use crate::auth::credentials::{Enrolment, Session};
 use crate::auth::{key_ring::Purpose, secret::Secret};
 use crate::error::{Refusal, Result};
-use crate::store::records::{Claim, Record};
+use crate::limits;
+use crate::store::records::{AuditEntry, Claim, Record};
 use crate::store::table::{Key, Row};
 
 /// As many as fit into a transaction beside the largest user.
 const SESSIONS_BESIDE_USER: usize = 5;
-const SESSIONS_PER_COMMIT: usize = 100;
 
 /// A user from Rocket.Chat, with credentials that have yet to be sealed.
 #[derive(Default)]
@@ -29,6 +29,8 @@ pub enum Imported {
     /// With the handles that they lost to somebody who was here first.
     Stored(Vec<Handle>),
     Skipped,
+    /// Skipped, though they have changed since they came here.
+    Outdated,
 }
 
 pub async fn has_existed(work: &Work, id: &str) -> Result<bool> {
@@ -40,7 +42,7 @@ pub async fn has_existed(work: &Work, id: &str) -> Result<bool> {
 
 pub async fn import(work: &Work, arrival: &Arrival) -> Result<Imported> {
     let Some((mut user, lost)) = admit(work, &arrival.user).await? else {
-        return Ok(Imported::Skipped);
+        return skipped(work, &arrival.user).await;
     };
     let (keys, id) = (&work.app.keys, &arrival.user.id);
     if let Some(hash) = &arrival.password_hash {
@@ -53,7 +55,7 @@ pub async fn import(work: &Work, arrival: &Arrival) -> Result<Imported> {
         });
     }
     // Sessions go first. Without their user they open nothing, and the user marks the job done.
-    for sessions in arrival.sessions.chunks(SESSIONS_PER_COMMIT) {
+    for sessions in arrival.sessions.chunks(limits::ITEMS_PER_CHANGE) {
         sessions
             .iter()
             .try_for_each(|(hash, session)| work.store.overwrite(hash.as_str(), session))?;
@@ -66,9 +68,19 @@ pub async fn import(work: &Work, arrival: &Arrival) -> Result<Imported> {
 }
 
 pub async fn restore_user(work: &Work, user: &User) -> Result<Imported> {
-    let Some((user, lost)) = admit(work, user).await? else { return Ok(Imported::Skipped) };
+    let Some((user, lost)) = admit(work, user).await? else {
+        return skipped(work, user).await;
+    };
     work.save_restored(Permit::for_operator(), &user).await?;
     Ok(Imported::Stored(lost))
+}
+
+async fn skipped(work: &Work, user: &User) -> Result<Imported> {
+    let here = work.store.get::<User>(&user.id).await?.filter(|here| !here.is_service);
+    // A document without dates is given the present for both.
+    let is_newer = here
+        .is_some_and(|here| here.updated_at < user.updated_at && user.created_at < user.updated_at);
+    Ok(if is_newer { Imported::Outdated } else { Imported::Skipped })
 }
 
 /// The user without the handles that are taken, and those; `None` if they have been here.
@@ -79,23 +91,24 @@ async fn admit(work: &Work, user: &User) -> Result<Option<(User, Vec<Handle>)>> 
     if has_existed(work, &user.id).await? {
         return Ok(None);
     }
-    let (had_name, had_code_address) =
-        (user.username.is_some(), user.credentials.email_factor && user.is_verified());
+    let has_login_name = |user: &User| user.username.is_some() || !user.emails.is_empty();
+    let (had_name, had_codes) =
+        (has_login_name(&user), user.credentials.email_factor && user.is_verified());
     for handle in user.handles() {
         if work.store.get::<Claim>(&handle).await?.is_some_and(|claim| claim.0 != user.id) {
             user.give_up(&handle);
             lost.push(handle);
         }
     }
-    if had_code_address && !user.is_verified() {
-        let message = "The address for their second-factor codes is already in use";
-        return Err(Refusal::new("error-field-unavailable", message).into());
-    }
-    if had_name && user.username.is_none() && user.emails.is_empty() {
-        let message = "The username is already in use, and no address is left to log in with";
-        return Err(Refusal::new("error-field-unavailable", message).into());
-    }
-    Ok(Some((user, lost)))
+    let without = match (had_codes && !user.is_verified(), had_name && !has_login_name(&user)) {
+        (true, _) => "second factor",
+        (_, true) => "name to log in with",
+        _ => return Ok(Some((user, lost))),
+    };
+    let taken: Vec<_> = lost.iter().map(Handle::shown).collect();
+    let message =
+        format!("{} is already in use, which would leave them no {without}", taken.join(" and "));
+    Err(Refusal::new("error-field-unavailable", message).into())
 }
 
 pub async fn restore_item(work: &Work, key: &Key, row: &Row) -> Result<Imported> {
@@ -104,6 +117,22 @@ pub async fn restore_item(work: &Work, key: &Key, row: &Row) -> Result<Imported>
         return Ok(Imported::Skipped);
     }
     work.store.insert_row(key.clone(), row.clone())?;
+    Ok(Imported::Stored(Vec::new()))
+}
+
+/// Unless it tells of a change that the user who is here has not had.
+pub async fn restore_audit_entry(work: &Work, entry: &AuditEntry) -> Result<Imported> {
+    let id = entry.id();
+    let subject = id.0.as_deref().map(User::key);
+    work.store.fetch(subject.into_iter().chain([AuditEntry::key(&id)])).await?;
+    let user =
+        if let Some(user_id) = &id.0 { work.store.get::<User>(user_id).await? } else { None };
+    if user.is_some_and(|user| user.version < id.1)
+        || work.store.get::<AuditEntry>(&id).await?.is_some()
+    {
+        return Ok(Imported::Skipped);
+    }
+    work.store.put(&id, entry)?;
     Ok(Imported::Stored(Vec::new()))
 }
 

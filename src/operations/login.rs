@@ -26,7 +26,7 @@ pub async fn with_password(
     code: Option<&Secret>,
 ) -> Result<LoggedIn> {
     let workspace = work.workspace_with(vec![Claim::key(&Handle::Username(name.into()))]).await?;
-    let user = work.user_called(name).await?.filter(|user| !user.is_service);
+    let user = work.user_called(name).await?.filter(|user| !user.is_service && user.kind != "app");
     // Names that nobody has are counted too, or a block would tell who has an account.
     let counter = user
         .as_ref()

@@ -7,9 +7,10 @@ use super::authenticate::{Caller, Presented};
 use super::{Work, passwords};
 use crate::account::{mail::Letter, policy::Actor, settings};
 use crate::auth::guard::{EmailCode, Guard};
+use crate::auth::key_ring::{Purpose, Sealed};
 use crate::auth::secret::{Secret, fingerprint};
 use crate::auth::totp::{self, BackupCodes};
-use crate::auth::{key_ring::Purpose, password::Digest, random};
+use crate::auth::{password::Digest, random};
 use crate::error::{Refusal, Result};
 use crate::timestamp::MINUTE;
 use serde_json::{Value, json};
@@ -28,6 +29,8 @@ pub enum Demand {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Method {
     Totp,
+    /// From the seed that waits to be confirmed.
+    NewTotp,
     Email,
     Password,
 }
@@ -35,7 +38,7 @@ pub enum Method {
 impl Method {
     fn name(self) -> &'static str {
         match self {
-            Self::Totp => "totp",
+            Self::Totp | Self::NewTotp => "totp",
             Self::Email => "email",
             Self::Password => "password",
         }
@@ -140,14 +143,10 @@ pub async fn judge(
         _ if guard.lockout.is_locked(work.now) => {
             Refusal::new("totp-max-attempts", "TOTP Maximum Failed Attempts Reached")
         }
-        Some(_) => wrong_code(),
+        Some(_) => Refusal::new("totp-invalid", "TOTP Invalid"),
         None => Refusal::new("totp-required", "TOTP Required"),
     };
     Err(refusal.with_details(details(work, actor, &guard, method, is_mailed)).into())
-}
-
-pub fn wrong_code() -> Refusal {
-    Refusal::new("totp-invalid", "TOTP Invalid")
 }
 
 fn details(work: &Work, actor: &Actor, guard: &Guard, method: Method, is_mailed: bool) -> Value {
@@ -175,6 +174,12 @@ async fn use_up(
 ) -> Result<bool> {
     match method {
         Method::Totp => use_up_totp(work, actor, guard, code).await,
+        Method::NewTotp => {
+            let Some(seed) = &actor.user.credentials.pending_seed else { return Ok(false) };
+            let step = step_of(work, actor, seed, code).await?;
+            guard.last_step = step.unwrap_or(guard.last_step);
+            Ok(step.is_some())
+        }
         Method::Email => {
             let Some(standing) = standing_code(work, actor, guard) else { return Ok(false) };
             let mailed =
@@ -197,14 +202,13 @@ async fn use_up_totp(
     guard: &mut Guard,
     code: &Secret,
 ) -> Result<bool> {
-    let (keys, Actor { user, workspace }) = (&work.app.keys, actor);
-    let Some(enrolment) = &mut user.credentials.totp else { return Ok(false) };
-    let seed = keys.open(Purpose::TotpSeed, &user.id, &enrolment.seed).await?;
-    let step = totp::step_of(&seed, code, work.now, workspace.number(settings::TOTP_DRIFT));
+    let Some(mut enrolment) = actor.user.credentials.totp.clone() else { return Ok(false) };
+    let step = step_of(work, actor, &enrolment.seed, code).await?;
     if let Some(step) = step.filter(|step| *step > guard.last_step) {
         guard.last_step = step;
         return Ok(true);
     }
+    let (keys, user) = (&work.app.keys, &mut actor.user);
     let mut codes = BackupCodes::from_text(
         &keys.open(Purpose::BackupCodes, &user.id, &enrolment.backup_codes).await?,
     );
@@ -212,8 +216,14 @@ async fn use_up_totp(
         return Ok(false);
     }
     enrolment.backup_codes = keys.seal(Purpose::BackupCodes, &user.id, &codes.to_text()).await?;
+    user.credentials.totp = Some(enrolment);
     work.save_quietly(user)?;
     Ok(true)
+}
+
+async fn step_of(work: &Work, actor: &Actor, seed: &Sealed, code: &Secret) -> Result<Option<u64>> {
+    let seed = work.app.keys.open(Purpose::TotpSeed, &actor.user.id, seed).await?;
+    Ok(totp::step_of(&seed, code, work.now, actor.workspace.number(settings::TOTP_DRIFT)))
 }
 
 fn standing_code<'a>(work: &Work, actor: &Actor, guard: &'a Guard) -> Option<&'a EmailCode> {

@@ -1,7 +1,7 @@
 //! Changes a user's fields. Every route, message and command that does so ends in [`apply`].
 
 use super::authenticate::{Caller, Presented};
-use super::second_factor::{self, Demand};
+use super::second_factor::{self, Demand, Method};
 use super::{Work, login, passwords, verification};
 use crate::account::change::Differences;
 use crate::account::patch::{Patch, Warning};
@@ -26,11 +26,16 @@ pub fn user_not_found() -> Refusal {
 /// users.update. With `versions`, the user must be at one of them.
 pub async fn by_id(
     work: &Work,
-    actor: &Actor,
+    caller: &mut Caller,
+    presented: &Presented,
     user_id: &str,
     patch: Patch,
     versions: Option<&[u64]>,
 ) -> Result<Updated> {
+    if caller.actor.is(user_id) && moves_email_factor(work, &caller.actor, &patch) {
+        second_factor::require(work, caller, presented, Demand::Fresh).await?;
+    }
+    let actor = &caller.actor;
     actor.may_address(user_id)?;
     let user = work.store.get::<User>(user_id).await?.ok_or_else(user_not_found)?;
     if versions.is_some_and(|versions| !versions.contains(&user.version)) {
@@ -39,6 +44,13 @@ pub async fn by_id(
         return Err(refusal.of_kind(Kind::VersionMismatch).into());
     }
     update(work, actor, &user, patch, work.clock()).await
+}
+
+/// Whether it would send the actor's own codes elsewhere, or stop them.
+fn moves_email_factor(work: &Work, actor: &Actor, patch: &Patch) -> bool {
+    let is_new = |address: &String| !actor.user.has_address(address);
+    let moves = patch.verified == Some(false) || patch.email.as_ref().is_some_and(is_new);
+    moves && second_factor::available(work, actor).contains(&Method::Email)
 }
 
 pub async fn update(
@@ -74,7 +86,9 @@ pub async fn own_info(
         let missing =
             || Refusal::invalid_field("data.currentPassword", "needed for a new email or password");
         let current = current_password.ok_or_else(missing)?;
-        second_factor::require(work, &mut caller, presented, Demand::BesidePassword).await?;
+        let is_fresh = moves_email_factor(work, &caller.actor, &patch);
+        let demand = if is_fresh { Demand::Fresh } else { Demand::BesidePassword };
+        second_factor::require(work, &mut caller, presented, demand).await?;
         login::confirm_password(work, &caller.actor, &current, presented).await?;
         if patch.password.as_ref().map(Digest::of) == Some(current) {
             let message = "The new password is the same as the current one";

@@ -3,11 +3,12 @@
 use super::{Work, update};
 use crate::account::permission::Permission::{self, AccessPermissions, EditSettings};
 use crate::account::workspace::{Role, Workspace};
-use crate::account::{patch::Patch, policy::Actor, user::Handle};
+use crate::account::{patch::Patch, policy::Actor, settings, user::Handle};
 use crate::auth::random;
 use crate::error::{Refusal, Result};
 use crate::store::{records::Membership, table::Direction};
 use serde_json::Value;
+use std::collections::BTreeSet;
 
 async fn change(
     work: &Work,
@@ -24,7 +25,14 @@ async fn change(
 }
 
 pub async fn set_setting(work: &Work, actor: &Actor, id: &str, value: Value) -> Result<()> {
-    change(work, actor, EditSettings, |workspace| workspace.set(id, value)).await.map(drop)
+    let edit = |workspace: &mut Workspace| {
+        workspace.set(id, value)?;
+        match id == settings::DEFAULT_ROLES.id {
+            true => actor.may_set_default_roles(&workspace.default_roles()),
+            false => Ok(()),
+        }
+    };
+    change(work, actor, EditSettings, edit).await.map(drop)
 }
 
 /// Each permission's id, with all the roles that are to hold it.
@@ -38,8 +46,9 @@ pub async fn set_permissions(
             let unknown =
                 || Refusal::new("error-invalid-permission", format!("There is no permission {id}"));
             let permission = Permission::from_id(id).ok_or_else(unknown)?;
-            if roles.iter().any(|role| !workspace.holders(permission).contains(&role.as_str())) {
-                actor.may_hand_out(permission)?;
+            let wanted: BTreeSet<_> = roles.iter().map(String::as_str).collect();
+            if wanted != workspace.holders(permission).into_iter().collect() {
+                actor.may_change_holders(permission)?;
             }
             workspace.set_holders(permission, roles)?;
         }
@@ -48,13 +57,9 @@ pub async fn set_permissions(
     change(work, actor, AccessPermissions, edit).await
 }
 
-pub async fn create_role(
-    work: &Work,
-    actor: &Actor,
-    name: &str,
-    description: &str,
-) -> Result<Role> {
-    let role = Role::new(&random::id()?, name, description);
+/// Returns it with the id that it is given.
+pub async fn create_role(work: &Work, actor: &Actor, role: Role) -> Result<Role> {
+    let role = Role { id: random::id()?, ..role };
     change(work, actor, AccessPermissions, |workspace| workspace.add_role(role.clone())).await?;
     Ok(role)
 }

@@ -45,7 +45,11 @@ impl Keys {
         {
             return Ok(ring.clone());
         }
-        let missing = || Error::Failed("there is no key ring yet: run `roster init`".into());
+        let missing = || {
+            Error::Failed(
+                "the key ring is missing: put it back or, if this is new, run `roster init`".into(),
+            )
+        };
         let ring = Arc::new(Box::pin(self.fetch()).await?.ok_or_else(missing)?);
         *cache = Some((Instant::now(), ring.clone()));
         Ok(ring)

@@ -98,7 +98,7 @@ fn every_form_of_a_file_gives_what_the_clean_one_gives() {
             CLEAN
                 .replace("bob,", " bob\u{a0}, ")
                 .replace(",false,", ", false ,")
-                .replace(",\"a", ", \"a")
+                .replace(",\"", ", \"")
                 .into(),
         ),
         ("other spellings", spelled.into()),
@@ -150,7 +150,10 @@ ada,,no,,
 bob,,,,one,too many
 bob,,,,fine
 bob,,,,\"never closed
-leaver,,yes,,
+leaver,,,,\"the next quote\"
+
+email,active
+bob@example.com,no
 ";
     folder
         .run(&["apply", folder.write("table.csv", table)])
@@ -160,11 +163,12 @@ leaver,,yes,,
         .says("line 7, column Active: active: \"maybe\" is neither")
         .says("line 8, column Extension")
         .says("line 9, column bio")
-        .says("line 10: This touches rights that you lack")
+        .says("line 10: As the provisioner: Touching rights above")
         .says("line 11, column User Name")
         .says("line 12, column 6")
         .says("line 14: a quote opens here")
-        .says("created: 0, updated: 2, unchanged: 0, failed: 9");
+        .says("line 17: another table starts here")
+        .says("created: 0, updated: 3, unchanged: 0, failed: 9");
 }
 
 #[test]
@@ -216,4 +220,32 @@ fn messages_apply_in_any_order_and_once() {
         .says("line 2: not valid JSON")
         .says("created: 1, updated: 1");
     folder.run(&["apply", file]).says("duplicate: 2");
+}
+
+#[test]
+fn what_a_spreadsheet_has_damaged_or_not_worked_out_is_refused() {
+    let (folder, _) = Folder::moved_in();
+    let set = |team: &str| {
+        folder.run(&[
+            "apply",
+            folder.write("t.csv", format!("username,customFields.team\nbob,{team}")),
+        ])
+    };
+    set("00123").exits(0);
+    for damaged in ["123", "1.23457E+19"] {
+        set(damaged).exits(1).says("format the column as text");
+    }
+    // Written by openpyxl, with `=FALSE()` under `active`.
+    folder.run(&["apply", &fixture("not-calculated.xlsx")]).exits(1).says("no result yet");
+}
+
+#[test]
+fn a_user_who_is_created_under_another_key_gets_their_import_id() {
+    let (folder, _) = Folder::moved_in();
+    let table =
+        "username,importId,name,email\ncy,hr-2,Cy,cy@example.com\ndee,hr-1,Dee,dee@example.com";
+    let output =
+        folder.run(&["apply", "--create", "--key", "username", folder.write("t.csv", table)]);
+    output.says("created: 1").says("line 3, column importId: hr-1 is already in use");
+    folder.run(&["export", "--format", "csv"]).says(",hr-2,cy,Cy,");
 }

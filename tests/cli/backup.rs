@@ -97,3 +97,16 @@ fn what_format_1_stored_still_opens() {
         folder.run(&["apply", folder.write("late.jsonl", messages)]).exits(0).says("unchanged: 2");
     }
 }
+
+#[test]
+fn a_newer_backup_over_an_older_restore_says_so_and_leaves_the_audit_true() {
+    let (old, _) = Folder::moved_in();
+    let new = Folder::new();
+    new.take_copy_of(old.path(".roster/keys.json"));
+    new.run(&["import", new.write("first", old.run(&["export"]).out)]).exits(0);
+    old.run(&["apply", old.write("t.csv", "username,active\nbob,no")]).exits(0);
+    new.run(&["import", new.write("second", old.run(&["export"]).out)])
+        .exits(1)
+        .says("newer than the one here");
+    new.assert_consistent();
+}

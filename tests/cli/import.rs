@@ -124,3 +124,60 @@ fn a_killed_import_is_finished_by_the_next() {
     assert!(imported > 0 && skipped >= 40 && imported + skipped == 599, "{counts}");
     folder.assert_consistent();
 }
+
+fn import(folder: &Folder, users: Value) -> Output {
+    folder.run(&["import", folder.write("users.json", users.to_string())])
+}
+
+#[test]
+fn a_malformed_detail_is_left_out_but_never_a_second_factor() {
+    let codes = json!({"email2fa": {"enabled": true}});
+    let users = json!([
+        {"_id": "odd", "username": "odd", "active": true, "customFields": [], "roles": ["user", null], "emails": [null], "lastLogin": 5},
+        {"_id": "far", "active": true, "emails": [{"address": "far@müller.example", "verified": true}], "services": codes},
+        {"_id": "vague", "active": true, "services": {"totp": {"enabled": "perhaps"}}},
+        {"_id": "admin", "name": "admin", "scope": "Users"},
+    ]);
+    import(&Folder::new(), users)
+        .says("left out roles[1]")
+        .says("second-factor codes cannot be used here [invalid-params] (_id far)")
+        .says("services.totp.enabled")
+        .says("not a user")
+        .says("imported: 1, skipped: 0, failed: 3");
+    import(&Folder::new(), json!([])).exits(2).says("is empty");
+}
+
+#[test]
+fn an_active_user_keeps_a_name_that_a_leaver_has_in_another_case() {
+    let folder = Folder::new();
+    let users = json!([{"_id": "old", "username": "Dup", "active": false}, {"_id": "new", "username": "dup", "active": true}]);
+    import(&folder, users).exits(1).says("Dup is already in use").says("(_id old)");
+}
+
+#[test]
+fn a_newer_export_does_not_pass_for_imported() {
+    let folder = Folder::new();
+    let user = |day: u8| json!([{"_id": "ada", "active": day == 2, "createdAt": "2026-01-01T00:00:00Z", "_updatedAt": {"$date": format!("2026-01-0{day}T00:00:00.000+0000")}}]);
+    import(&folder, user(2)).exits(0);
+    import(&folder, user(2)).exits(0);
+    import(&folder, user(3)).exits(1).says("newer than the one here");
+}
+
+#[test]
+fn settings_that_are_taken_in_part_or_change_who_can_log_in_are_named() {
+    let folder = Folder::new();
+    let fields =
+        json!({"role": {"type": "text", "modifyRecordField": {"field": "roles"}}}).to_string();
+    let settings = json!([
+        {"_id": "Accounts_CustomFields", "value": fields},
+        {"_id": "Accounts_EmailVerification", "value": true},
+        {"_id": "Accounts_Password_Policy_MinLength", "value": "8"},
+    ]);
+    let (users, settings) = (
+        folder.write("users.json", many_users(1)[0].to_string()),
+        folder.write("settings.json", settings.to_string()),
+    );
+    let output = folder.run(&["import", users, "--settings", settings]).exits(0);
+    output.says("without modifyRecordField").says("Accounts_EmailVerification is true there");
+    folder.run(&["import", users, "--roles", settings]).exits(1).says("not a role");
+}

@@ -82,7 +82,7 @@ async fn a_delete_frees_the_names_ends_the_tokens_and_leaves_the_audit() {
 #[tokio::test]
 async fn the_largest_user_is_deleted_in_one_transaction() {
     let (app, admin) = TestApp::start().await;
-    let roles: Vec<String> = (0..32).map(|number| format!("role{number}")).collect();
+    let roles: Vec<String> = (0..64).map(|number| format!("role{number}")).collect();
     app.edit_workspace(|workspace| {
         for role in &roles {
             workspace.add_role(crate::account::workspace::Role::new(role, role, "")).unwrap();
@@ -95,7 +95,13 @@ async fn the_largest_user_is_deleted_in_one_transaction() {
             ada.post("users.generatePersonalAccessToken", json!({"tokenName": number})).await;
         assert_eq!(reply.status, if number < 30 { 200 } else { 400 });
     }
-    admin.update("ada", json!({"roles": roles, "freeSwitchExtension": "7"})).await.ok();
+    admin.update("ada", json!({"roles": roles[..33]})).await.says("limit of 32");
+    admin.update("ada", json!({"roles": roles[32..]})).await.ok();
+    admin
+        .update("ada", json!({"roles": roles[..32], "password": NEW_PASSWORD}))
+        .await
+        .says("limit of 95");
+    admin.update("ada", json!({"roles": roles[..32], "freeSwitchExtension": "7"})).await.ok();
     admin.post("users.delete", json!({"userId": "ada"})).await.ok();
     app.assert_consistent().await;
 }

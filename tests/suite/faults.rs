@@ -22,6 +22,9 @@ fn writes() -> Vec<(&'static str, Value, Option<&'static str>)> {
         ("users.logout", json!({"userId": "ada"}), ada),
         ("users.generatePersonalAccessToken", json!({"tokenName": "new"}), Some("audit.users?userId=root")),
         ("settings/Accounts_LoginExpiration", json!({"value": 30}), workspace),
+        ("users.updateOwnBasicInfo", json!({"data": {"username": "new"}}), Some("audit.users?userId=root")),
+        ("users.2fa.enableEmail", json!({}), Some("audit.users?userId=root")),
+        ("permissions.update", json!({"permissions": [{"_id": "view-d-room", "roles": ["admin"]}]}), workspace),
         ("roles.create", json!({"name": "New"}), workspace),
     ]
 }
@@ -43,7 +46,8 @@ async fn records(auditor: &Client, query: Option<&str>) -> u64 {
 async fn run_all(times: usize, check: impl Fn(Fault, u16, u64) -> bool) {
     for (route, body, query) in writes() {
         for fault in PASSING_FAULTS {
-            for from in 0..3 {
+            // No write makes more than four calls.
+            for from in 0..4 {
                 let (app, admin) = TestApp::start().await;
                 app.script("ada", &["user"]).await;
                 let auditor = app.script("auditor", &["admin"]).await;
@@ -59,7 +63,7 @@ async fn run_all(times: usize, check: impl Fn(Fault, u16, u64) -> bool) {
                     "{route} {body}, {fault:?} from call {from}: {made} made, {}",
                     reply.json
                 );
-                if made > 0 && from == 1 {
+                if made > 0 && matches!(fault, Fault::ReplyLost | Fault::Partial) {
                     app.assert_consistent().await;
                 }
             }
@@ -171,5 +175,41 @@ async fn without_the_key_ring_what_needs_it_fails_closed_and_the_rest_works() {
     app.network.heal();
     for caller in &callers {
         caller.update(&caller.id, json!({"bio": "x"})).await.ok();
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn messages_enrolment_and_verification_ride_out_a_fault_at_any_call() {
+    for fault in PASSING_FAULTS {
+        for from in 0..5 {
+            let (app, admin) = TestApp::start().await;
+            let send = async |id, minute, operation, data| {
+                fail(&app, fault, from, 2);
+                let answer = app
+                    .provision(message(id, minute, operation, json!({"importId": "7"}), data))
+                    .await
+                    .unwrap();
+                assert_eq!(answer["outcome"], "applied", "{fault:?} from call {from}");
+                app.network.heal();
+                answer
+            };
+            let id =
+                send("1", 1, "create", joiner()).await["user"]["_id"].as_str().unwrap().to_owned();
+            let link = payload(&app.take_mail().await);
+            fail(&app, fault, from, 2);
+            app.nobody()
+                .post("users.verifyEmail", json!({"token": link.split_once('=').unwrap().1}))
+                .await
+                .ok();
+            send("2", 2, "update", json!({"username": "new", "active": false})).await;
+            send("3", 3, "delete", Value::Null).await;
+            assert_eq!(admin.audit(&id).await.len(), 4);
+
+            fail(&app, fault, from, 2);
+            app.enrol(&admin).await;
+            app.network.heal();
+            assert_eq!(admin.audit("root").await.len(), 2);
+            app.assert_consistent().await;
+        }
     }
 }

@@ -36,6 +36,8 @@ async fn a_username_matches_the_pattern_and_is_not_blocked() {
         admin.create("new", json!({"username": name})).await.refused(on_create);
     }
     assert_eq!(stored(&admin, "username", " a-b_c.9 ").await, "a-b_c.9");
+    app.set("UTF8_User_Names_Validation", r"[\w-.@]+").await;
+    assert_eq!(stored(&admin, "username", "a-b@c").await, "a-b@c");
     app.set("UTF8_User_Names_Validation", r"[a-z@]+|[\u0400-\u04FF]+").await;
     assert_eq!(stored(&admin, "username", "Ада").await, "Ада");
     admin.update("bob", json!({"username": "аДА"})).await.says("аДА is already in use");

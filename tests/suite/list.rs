@@ -114,5 +114,5 @@ async fn what_is_not_supported_is_refused_by_name() {
     ] {
         admin.get(&format!("users.list?{name}={value}")).await.refused("invalid-params").says(name);
     }
-    admin.get("users.list?query=%7B%7D&fields=&count=0").await.ok();
+    admin.get("users.list?query=%7B%7D&fields=&offset=&count=0").await.ok();
 }

@@ -224,3 +224,37 @@ async fn no_sequence_of_updates_gains_an_administrative_permission() {
     }
     assert!(allowed > 50, "only {allowed} updates were allowed, which proves little");
 }
+
+#[tokio::test]
+async fn the_workspace_is_no_way_to_climb_either() {
+    let (app, admin) = TestApp::start().await;
+    let desk = app.holder_of("desk", &[AccessPermissions, EditPassword, EditSettings]).await;
+    let strip = |right: &Permission| json!({"_id": right.id(), "roles": ["desk"]});
+    desk.post("permissions.update", json!({"permissions": [strip(&Audit)]}))
+        .await
+        .not_allowed("Assign_admin");
+    let take = json!({"permissions": [{"_id": "can-audit", "roles": []}]});
+    desk.post("permissions.update", take).await.not_allowed("Assign_admin");
+    let defaults = "settings/Accounts_Registration_Users_Default_Roles";
+    desk.post(defaults, json!({"value": "user,admin"})).await.not_allowed("Assign_admin");
+    desk.post(defaults, json!({"value": "guest"})).await.ok();
+
+    // Even an admin who holds nothing more than the caller is above them.
+    let others = Permission::ALL
+        .iter()
+        .filter(|right| ![AccessPermissions, AssignAdminRole].contains(right));
+    let mut grants: Vec<_> = others.map(strip).collect();
+    grants.push(json!({"_id": "assign-admin-role", "roles": []}));
+    admin.post("permissions.update", json!({"permissions": grants})).await.ok();
+    desk.update("root", json!({"password": NEW_PASSWORD})).await.not_allowed("Assign_admin");
+}
+
+#[tokio::test]
+async fn deactivating_twice_needs_no_other_right() {
+    let (app, admin) = TestApp::start().await;
+    app.script("ada", &["user"]).await;
+    let desk = app.holder_of("desk", &[EditActiveStatus]).await;
+    desk.update("ada", json!({"active": false})).await.ok();
+    admin.update("ada", json!({"status": "online"})).await.ok();
+    desk.update("ada", json!({"active": false})).await.ok();
+}

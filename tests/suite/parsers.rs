@@ -82,14 +82,13 @@ fn no_exported_cell_is_a_formula_and_each_reads_back_as_no_change() {
     let mut table = csv::Writer::from_path(&file).unwrap();
     for value in &values {
         let cell = cells::disarm(cells::text_of("bio", Some(value)));
-        assert!(
-            !cell.trim_start().starts_with(['=', '+', '-', '@']) || cell.starts_with('\''),
-            "{cell:?}"
-        );
+        // However the spreadsheet splits the line.
+        let mut parts = cell.split([';', '\t', '\n']);
+        assert!(parts.all(|part| !part.trim_start().starts_with(['=', '+', '-', '@'])), "{cell:?}");
         table.write_record(["id", &cell]).unwrap();
     }
     table.flush().unwrap();
-    let rows: Vec<_> = delimited::rows(&TextFile::unicode(file.path()).unwrap(), b',')
+    let rows: Vec<_> = delimited::rows(&TextFile::unicode(file.path()).unwrap(), ',')
         .unwrap()
         .map(Result::unwrap)
         .collect();

@@ -55,6 +55,7 @@ fn expectations() -> Vec<(&'static str, Value, u16, u16)> {
         ("POST roles.addUserToRole", member.clone(), 401, 403),
         ("POST roles.removeUserFromRole", member, 401, 403),
         ("GET /api/info", none.clone(), 200, 200),
+        ("GET info", none.clone(), 200, 200),
         ("GET openapi.json", none, 200, 200),
     ]
 }

@@ -91,6 +91,12 @@ async fn a_dry_run_checks_everything_and_changes_nothing() {
     dry("dryRun=true", "root", json!({"active": false})).await.not_allowed("Remove_last_admin");
     dry("dryRun=yes", "ada", json!({"name": "Ada"})).await.says("dryRun");
     admin.post("users.delete?dryRun=true", json!({"userId": "ada"})).await.says("dryRun");
+    admin.post("users.delete", json!({"userId": "ada", "dryRun": true})).await.says("dryRun");
+    admin
+        .with("if-match", "\"9\"")
+        .post("users.delete", json!({"userId": "ada"}))
+        .await
+        .says("If-Match");
     dry("dryRun=false", "ada", json!({"name": "Ada"})).await.ok();
     assert_eq!(admin.user("ada").await["name"], "Ada");
 }

@@ -298,3 +298,34 @@ async fn resetting_anothers_totp_ends_their_tokens() {
     ada.get("me").await.has_status(401);
     app.log_in("ada", PASSWORD).await.ok();
 }
+
+#[tokio::test]
+async fn a_remembered_pass_does_not_move_or_stop_the_email_factor() {
+    let (app, ada) = start().await;
+    app.set(REMEMBER_FOR, 1800).await;
+    attempt(&ada.with_password()).await.ok();
+    ada.post("users.2fa.enableEmail", json!({})).await.ok();
+    ada.update("ada", json!({"bio": "new", "email": "ada@example.com"})).await.ok();
+    let moved = json!({"email": "new@example.com"});
+    ada.update("ada", json!({"verified": false})).await.refused("totp-required");
+    ada.update("ada", moved.clone()).await.refused("totp-required");
+    let own = json!({"data": {"email": "new@example.com", "currentPassword": digest(PASSWORD)}});
+    ada.post("users.updateOwnBasicInfo", own).await.refused("totp-required");
+    ada.with_code("email", &payload(&app.take_mail().await)).update("ada", moved).await.ok();
+}
+
+#[tokio::test]
+async fn guesses_at_a_new_seed_lock_too_until_totp_is_reset() {
+    let (app, ada) = start().await;
+    ada.with_password().post("users.enableTotp", json!({})).await.ok();
+    for verdict in ["totp-invalid"; 4].into_iter().chain(["totp-max-attempts"; 2]) {
+        ada.post("users.validateTotp", json!({"code": "wrong"})).await.refused(verdict);
+    }
+    let admin = app.nobody().logged_in("root", "root-token");
+    admin.post("users.resetTOTP", json!({"userId": "ada"})).await.ok();
+    let ada = app.log_in("ada", PASSWORD).await.client(&app);
+    ada.post("users.validateTotp", json!({"code": "wrong"}))
+        .await
+        .refused("error-totp-not-pending");
+    attempt(&ada.with_password()).await.ok();
+}

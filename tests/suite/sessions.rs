@@ -155,6 +155,7 @@ async fn a_change_of_ones_own_password_needs_the_current_one_and_keeps_this_sess
         own(json!({"name": "Ada", "email": "ada@example.com"})).await.ok()["user"]["name"],
         "Ada"
     );
+    assert_eq!(own(json!({"statusType": "busy"})).await.ok()["user"]["status"], "busy");
     own(json!({"roles": ["admin"]})).await.refused("invalid-params");
     own(json!({"email": "new@example.com"})).await.says("currentPassword");
     own(json!({"newPassword": NEW_PASSWORD, "currentPassword": digest("wrong")}))
@@ -181,4 +182,14 @@ async fn ones_own_address_needs_the_second_factor_and_guesses_are_counted() {
     ada.post("users.updateOwnBasicInfo", body(PASSWORD))
         .await
         .refused("error-login-blocked-for-user");
+}
+
+#[tokio::test]
+async fn an_empty_or_misspelt_target_does_not_mean_the_caller() {
+    let (_app, admin) = TestApp::start().await;
+    for route in ["users.logout", "users.resetTOTP"] {
+        for body in [json!({"userId": ""}), json!({"user_id": "ada"})] {
+            admin.post(route, body).await.refused("invalid-params");
+        }
+    }
 }

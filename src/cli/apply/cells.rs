@@ -1,6 +1,7 @@
 //! A field's value as the text of a cell, and back.
 
 use crate::account::workspace::Workspace;
+use crate::cli::files::workbook::NOT_CALCULATED;
 use crate::error::Refusal;
 use crate::input::plain_text;
 use serde_json::Value;
@@ -28,28 +29,39 @@ pub fn text_of(field: &str, value: Option<&Value>) -> String {
     }
 }
 
-/// Whether a spreadsheet would run it, or drop its leading zero, once any apostrophes are gone.
+const STARTS_FORMULA: [char; 4] = ['=', '+', '-', '@'];
+/// A spreadsheet that expects another delimiter starts a new cell after these, quotes or not.
+const MAY_END_CELL: [char; 4] = [';', '\t', '\n', '\r'];
+/// From this many digits on, a spreadsheet shows and saves a number as 1.23E+11.
+const LONG_NUMBER: usize = 12;
+
+/// Whether a spreadsheet would run it, or change its digits, once any apostrophes are gone.
 fn is_at_risk(text: &str) -> bool {
     let text = text.trim_start_matches('\'');
-    let is_padded_number =
-        text.len() > 1 && text.starts_with('0') && text.bytes().all(|byte| byte.is_ascii_digit());
-    is_padded_number
-        || text.starts_with(['\t', '\r'])
-        || text.trim_start().starts_with(['=', '+', '-', '@'])
+    let would_change = (text.len() > 1 && text.starts_with('0')) || text.len() >= LONG_NUMBER;
+    (would_change && is_digits(text)) || text.trim_start().starts_with(STARTS_FORMULA)
+}
+
+fn is_digits(text: &str) -> bool {
+    !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit())
 }
 
 /// An apostrophe in front makes it text. [`clean`] takes that off again.
 pub fn disarm(text: String) -> String {
-    if is_at_risk(&text) { format!("'{text}") } else { text }
+    let disarmed = |part: &str| if is_at_risk(part) { format!("'{part}") } else { part.into() };
+    text.split_inclusive(MAY_END_CELL).map(disarmed).collect()
 }
 
 /// Without the spaces around it, and what only keeps a spreadsheet from reinterpreting it.
 pub fn clean(cell: &str) -> String {
     let is_blank = |c: char| c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}');
     let cell = cell.trim_matches(is_blank);
-    let as_formula = cell.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"'));
-    let disarmed = cell.strip_prefix('\'').filter(|rest| is_at_risk(rest));
-    as_formula.or(disarmed).unwrap_or(cell).trim_matches(is_blank).into()
+    let cell = cell.strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"')).unwrap_or(cell);
+    let parts = cell.split_inclusive(MAY_END_CELL);
+    let bare = parts.map(|part| {
+        part.strip_prefix('\'').filter(|rest| is_at_risk(rest) || is_digits(rest)).unwrap_or(part)
+    });
+    bare.collect::<String>().trim_matches(is_blank).into()
 }
 
 /// Whether `cell` is what an export would have written for `stored`.
@@ -67,16 +79,22 @@ pub fn value_of(
     let refuse = |cause: String| Err(Refusal::invalid_field(field, cause));
     let lowercase = cell.to_lowercase();
     match field {
-        "password" => Ok(cell.into()),
+        _ if cell == NOT_CALCULATED => refuse(
+            "the cell's formula has no result yet; open the file in a spreadsheet, and save it"
+                .into(),
+        ),
         _ if FORMULA_ERRORS.contains(&cell) => {
             refuse(format!("the cell holds the spreadsheet's error {cell}"))
         }
         _ if is_flag(field) && YES.contains(&lowercase.as_str()) => Ok(true.into()),
         _ if is_flag(field) && NO.contains(&lowercase.as_str()) => Ok(false.into()),
         _ if is_flag(field) => refuse(format!("\"{cell}\" is neither true nor false")),
+        "roles" if cell.chars().all(|c| ",;| ".contains(c)) => {
+            refuse("no role is named; [] removes all".into())
+        }
         "roles" => Ok(roles(cell, workspace)),
         "status" => Ok(lowercase.into()),
-        "freeSwitchExtension" if is_mangled(cell, &text_of(field, stored)) => refuse(format!(
+        _ if is_mangled(cell, field, &text_of(field, stored)) => refuse(format!(
             "a spreadsheet seems to have taken \"{cell}\" for a number; format the column as text"
         )),
         _ => Ok(cell.into()),
@@ -86,6 +104,9 @@ pub fn value_of(
 /// By id or, as made roles have random ids, by name.
 fn roles(cell: &str, workspace: &Workspace) -> Value {
     let known = workspace.roles();
+    if let Some(role) = known.iter().find(|role| role.name == cell && !workspace.has_role(cell)) {
+        return vec![role.id.clone()].into();
+    }
     let names = cell
         .split([',', ';', '|', '\n'])
         .map(|role| role.trim_matches(|c: char| c.is_whitespace() || "[]\"'".contains(c)));
@@ -100,8 +121,11 @@ fn roles(cell: &str, workspace: &Workspace) -> Value {
     names.filter(|name| !name.is_empty()).map(id_of).collect()
 }
 
-/// 42 where 0042 is stored, 42.0, or 1.23E+11.
-fn is_mangled(cell: &str, stored: &str) -> bool {
-    let lost_zeros = stored != cell && stored.trim_start_matches('0') == cell;
-    lost_zeros || (cell.contains(['.', ',', 'E']) && cell.replace(',', ".").parse::<f64>().is_ok())
+/// 42 where 0042 or +42 is stored, 1.23E+11, or as an extension 42.0.
+fn is_mangled(cell: &str, field: &str, stored: &str) -> bool {
+    let lost_its_start =
+        is_digits(cell) && stored != cell && stored.trim_start_matches(['+', '0']) == cell;
+    let is_reformatted =
+        cell.contains("E+") || (field == "freeSwitchExtension" && cell.contains(['.', ',']));
+    lost_its_start || (is_reformatted && cell.replace(',', ".").parse::<f64>().is_ok())
 }

@@ -67,9 +67,15 @@ fn score(row: &Row) -> usize {
     if names.iter().any(|name| KEYS.contains(name)) { names.len() + custom } else { 0 }
 }
 
-/// The first of the best.
+/// A single heading may be part of a title, so it counts only if no row has more.
 pub fn header_among(rows: &[Result<Row, Unreadable>]) -> Option<&Row> {
-    rows.iter().flatten().rev().max_by_key(|row| score(row)).filter(|row| score(row) > 0)
+    let first_with = |headings| rows.iter().flatten().find(|row| score(row) >= headings);
+    first_with(2).or_else(|| first_with(1))
+}
+
+pub fn is_header(row: &Row) -> bool {
+    let headings = score(row);
+    headings >= 2 && 2 * headings > row.cells.iter().filter(|cell| !cell.trim().is_empty()).count()
 }
 
 pub fn known_in_header(rows: impl Iterator<Item = Result<Row, Unreadable>>) -> usize {

@@ -9,7 +9,7 @@ mod source;
 use super::place::{Location, Place};
 use super::report::{self, FAILED, Report, Spot};
 use crate::account::change::{Difference, Differences};
-use crate::error::{Error, Result};
+use crate::error::{Error, Refusal, Result};
 use crate::operations::{app::Mode, provision::Outcome};
 use crate::timestamp::Timestamp;
 use serde_json::json;
@@ -101,6 +101,10 @@ impl Run {
             }
             Ok(Outcome::Early(refusal) | Outcome::Contested(refusal)) => {
                 return report.fail(spot, &Error::Refused(refusal));
+            }
+            Err(Error::Refused(refusal)) if refusal.code == "error-action-not-allowed" => {
+                let message = format!("As the provisioner: {}", refusal.message);
+                return report.fail(spot, &Refusal { message, ..refusal }.into());
             }
             Err(error) => return report.fail(spot, &error),
         };

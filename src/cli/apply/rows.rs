@@ -4,7 +4,7 @@ use super::columns::{self, CUSTOM, Column, Columns, HEADER_WITHIN, KEYS};
 use super::{Run, cells};
 use crate::account::change::{Origin, user_values};
 use crate::account::user::{Handle, User};
-use crate::account::{data::Data, patch::Patch, workspace::Workspace};
+use crate::account::{data::Data, fields, patch::Patch, workspace::Workspace};
 use crate::cli::bulk;
 use crate::cli::files::{Row, Unreadable};
 use crate::cli::report::Report;
@@ -40,13 +40,20 @@ pub async fn apply(
     let header = columns::header_among(&top).ok_or_else(no_header)?.clone();
     let columns = &Columns::of(&header, &run.options, &workspace)?;
 
-    let lines = top.into_iter().chain(rows).map(|row| match row {
-        Ok(row) if row.cells == header.cells => (row.line, Ok(Cells::new())),
+    let mut second_header = None;
+    let below = top.into_iter().chain(rows).filter(|row| match row {
+        Ok(row) => row.line > header.line && row.cells != header.cells,
+        Err(unreadable) => unreadable.line > header.line,
+    });
+    let table = below.take_while(|row| {
+        second_header = row.as_ref().ok().filter(|row| columns::is_header(row)).map(|row| row.line);
+        second_header.is_none()
+    });
+    let lines = table.map(|row| match row {
         Ok(row) => (row.line, cells_of(&row, columns)),
         Err(Unreadable { line, cause }) => (line, Err(Refusal::invalid_params(cause))),
     });
-    let lines = lines
-        .filter(|(line, cells)| *line > header.line && !cells.as_ref().is_ok_and(Cells::is_empty));
+    let lines = lines.filter(|(_, cells)| !cells.as_ref().is_ok_and(Cells::is_empty));
     let handles = |(_, cells): &Line| {
         let names = KEYS.iter().filter_map(|key| handle(cells.as_ref().ok()?, key)?.ok());
         let extension = cells.as_ref().ok().and_then(|cells| cells.get("freeSwitchExtension"));
@@ -69,7 +76,14 @@ pub async fn apply(
         }
         run.note(report, spot, outcome);
     };
-    bulk::each(lines, handles, job, done).await
+    bulk::each(lines, handles, job, done).await?;
+    if let Some(line) = second_header {
+        report.error(
+            run.spot(line),
+            "another table starts here, and was not read: give it a file of its own",
+        );
+    }
+    Ok(())
 }
 
 fn cells_of(row: &Row, columns: &Columns) -> Result<Cells, Refusal> {
@@ -103,7 +117,7 @@ async fn apply_row(work: &Work, run: &Run, key: &str, cells: &Cells) -> Result<O
             .find_map(|other| handle(cells, other))
             .filter(|_| create && key == "userId")
     };
-    let (operation, found_by) = match handle(cells, key) {
+    let (mut operation, mut found_by) = match handle(cells, key) {
         Some(handle) => (if create { Operation::Upsert } else { Operation::Update }, handle?),
         None => (
             Operation::Create,
@@ -114,6 +128,18 @@ async fn apply_row(work: &Work, run: &Run, key: &str, cells: &Cells) -> Result<O
     };
     let workspace = provision::provisioner(work).await?.workspace;
     let stored = work.store.find_user(&found_by).await?;
+    // A new user gets their import id only from the key of what makes them.
+    if create
+        && stored.is_none()
+        && key != "importId"
+        && let Some(import_id) = handle(cells, "importId")
+    {
+        found_by = import_id?;
+        if work.store.find_user(&found_by).await?.is_some() {
+            return Err(fields::taken(&found_by, &User::default()).into());
+        }
+        operation = Operation::Create;
+    }
     // Ids are not data: beside the key, they can only agree with it.
     for id in ["userId", "importId"].into_iter().filter_map(|id| handle(cells, id)) {
         let id = id?;

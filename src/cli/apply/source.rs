@@ -25,7 +25,9 @@ pub fn open<'a>(options: &'a Options, report: &mut Report) -> Result<Source<'a>>
         _ => {}
     }
     let mut file = TextFile::unicode(path)?;
-    if let Some(label) = &options.encoding {
+    if let Some(label) = &options.encoding
+        && encoding_rs::Encoding::for_bom(&first_bytes(path)?).is_none()
+    {
         let encoding = encoding_rs::Encoding::for_label(label.as_bytes());
         file.encoding = encoding
             .ok_or_else(|| Error::Failed(format!("--encoding: there is no encoding {label}")))?;
@@ -48,7 +50,7 @@ pub fn open<'a>(options: &'a Options, report: &mut Report) -> Result<Source<'a>>
 pub fn delimited_rows(
     file: &TextFile,
 ) -> Result<impl Iterator<Item = Result<Row, Unreadable>> + use<>> {
-    let mut best = (0, b',');
+    let mut best = (0, ',');
     for delimiter in delimited::DELIMITERS {
         let known = columns::known_in_header(delimited::rows(file, delimiter)?);
         if known > best.0 {

@@ -1,54 +1,104 @@
 //! The rows of a CSV file, with any of the usual delimiters.
+//!
+//! The `csv` crate reads on past a stray quote without a word, which gives one user the cells of
+//! another. Here that is the fault of one line, and the next line is a row again.
 
 use super::{Row, Unreadable, text::TextFile};
-use crate::error::Result;
-use std::io::Read;
+use crate::{error::Result, limits};
+use std::collections::VecDeque;
+use std::io::{self, BufRead};
 
-pub const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
-/// Read after the file. If it turns up inside a cell, that cell's quote was never closed.
-const END: &str = "\n\u{4}end\n";
+pub const DELIMITERS: [char; 4] = [',', ';', '\t', '|'];
+
+struct Rows<L> {
+    lines: L,
+    /// Lines that were read in search of a closing quote, and turned out not to hold it.
+    put_back: VecDeque<String>,
+    line: u64,
+    delimiter: char,
+}
+
+enum Split {
+    Cells(Vec<String>),
+    QuoteOpen,
+    TextAfterQuote,
+}
 
 pub fn rows(
     file: &TextFile,
-    delimiter: u8,
+    delimiter: char,
 ) -> Result<impl Iterator<Item = Result<Row, Unreadable>> + use<>> {
-    let text = file.open()?.chain(END.as_bytes());
-    let mut reader = csv::ReaderBuilder::new()
-        .delimiter(delimiter)
-        .has_headers(false)
-        .flexible(true)
-        .from_reader(text);
-    let mut record = csv::ByteRecord::new();
-    let mut has_ended = false;
-    Ok(std::iter::from_fn(move || {
-        if has_ended {
-            return None;
-        }
-        let read = reader.read_byte_record(&mut record);
-        // Counted from the row's end, as its start would include the blank lines before it.
-        let inner_lines = record.as_slice().iter().filter(|byte| **byte == b'\n').count() as u64;
-        let line = reader.position().line().saturating_sub(inner_lines);
-        let cells = record.iter().map(|cell| str::from_utf8(cell).map(unpad)).collect();
-        has_ended = read.is_err();
-        match (read, cells) {
-            (Err(cause), _) => Some(Err(Unreadable::at(line, cause))),
-            (Ok(false), _) => None,
-            _ if record.as_slice() == END.trim().as_bytes() => None,
-            _ if record.as_slice().ends_with(END.as_bytes()) => Some(Err(Unreadable::at(
-                line,
-                "a quote opens here and never closes, so nothing from here on was read",
-            ))),
-            (_, Err(_)) => Some(Err(Unreadable::at(line - 1, "not valid UTF-8; give --encoding"))),
-            (_, Ok(cells)) => Some(Ok(Row { line: line - 1, cells })),
-        }
-    }))
+    Ok(Rows { lines: file.open()?.lines(), put_back: VecDeque::new(), line: 0, delimiter })
 }
 
-/// After a space, the reader takes a cell's quotes for part of its text.
-fn unpad(cell: &str) -> String {
-    let quoted = cell.trim().strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
-    match quoted.filter(|_| cell.starts_with(' ')) {
-        Some(text) => text.replace("\"\"", "\""),
-        None => cell.into(),
+impl<L: Iterator<Item = io::Result<String>>> Rows<L> {
+    fn next_line(&mut self) -> Option<io::Result<String>> {
+        self.put_back.pop_front().map(Ok).or_else(|| self.lines.next())
+    }
+
+    fn cells(&mut self, mut text: String) -> Result<Vec<String>, String> {
+        loop {
+            match split(&text, self.delimiter) {
+                Split::Cells(cells) => {
+                    self.line += text.matches('\n').count() as u64;
+                    return Ok(cells);
+                }
+                Split::QuoteOpen
+                    if text.len() < limits::BODY_BYTES
+                        && let Some(line) = self.next_line() =>
+                {
+                    text = format!("{text}\n{}", line.map_err(|cause| cause.to_string())?);
+                }
+                Split::QuoteOpen | Split::TextAfterQuote => break,
+            }
+        }
+        for line in text.rsplit('\n').take(text.matches('\n').count()) {
+            self.put_back.push_front(line.into());
+        }
+        Err("a quote opens here, and does not close at the end of its cell".into())
+    }
+}
+
+impl<L: Iterator<Item = io::Result<String>>> Iterator for Rows<L> {
+    type Item = Result<Row, Unreadable>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let text = self.next_line()?.map_err(|cause| cause.to_string());
+        self.line += 1;
+        let line = self.line;
+        let cells = text.and_then(|text| self.cells(text));
+        Some(cells.map(|cells| Row { line, cells }).map_err(|cause| Unreadable::at(line, cause)))
+    }
+}
+
+fn split(mut text: &str, delimiter: char) -> Split {
+    let mut cells = Vec::new();
+    loop {
+        let (cell, rest) = match text.trim_start_matches(' ').strip_prefix('"').map(quoted) {
+            Some(Some((cell, rest))) => (cell, rest.trim_start_matches(' ')),
+            Some(None) => return Split::QuoteOpen,
+            None => {
+                let (cell, rest) = text.split_at(text.find(delimiter).unwrap_or(text.len()));
+                (cell.into(), rest)
+            }
+        };
+        cells.push(cell);
+        match rest.strip_prefix(delimiter) {
+            Some(rest) => text = rest,
+            None if rest.trim().is_empty() => return Split::Cells(cells),
+            None => return Split::TextAfterQuote,
+        }
+    }
+}
+
+/// The cell up to its closing quote, and what follows that.
+fn quoted(mut text: &str) -> Option<(String, &str)> {
+    let mut cell = String::new();
+    loop {
+        let (part, rest) = text.split_once('"')?;
+        cell.push_str(part);
+        let Some(rest) = rest.strip_prefix('"') else { return Some((cell, rest)) };
+        cell.push('"');
+        text = rest;
     }
 }

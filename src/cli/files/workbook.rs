@@ -2,10 +2,14 @@
 
 use super::{Row, Unreadable, text::unreadable};
 use crate::error::Result;
-use calamine::{DataRef, Reader, SheetVisible, Xlsx};
+use calamine::{DataRef, Reader, SheetVisible, Xlsx, XlsxError};
+use std::collections::HashSet;
 use std::fs::File;
 use std::io::BufReader;
 use std::path::Path;
+
+/// The text of a formula that a program wrote, and that no spreadsheet has worked out yet.
+pub const NOT_CALCULATED: &str = "#NOT CALCULATED!";
 
 pub struct Workbook(Xlsx<BufReader<File>>);
 
@@ -20,14 +24,22 @@ impl Workbook {
         visible.map(|sheet| sheet.name.clone()).collect()
     }
 
+    fn not_calculated(&mut self, sheet: &str) -> Result<HashSet<(u32, u32)>, XlsxError> {
+        let (mut reader, mut positions) = (self.0.worksheet_cells_reader(sheet)?, HashSet::new());
+        while let Some(cell) = reader.next_cell_with_formula()? {
+            positions
+                .extend(cell.formula.filter(|_| cell.value == DataRef::Empty).map(|_| cell.pos));
+        }
+        Ok(positions)
+    }
+
     pub fn rows<'a>(
         &'a mut self,
         sheet: &str,
     ) -> Result<impl Iterator<Item = Result<Row, Unreadable>> + use<'a>> {
-        let mut reader = self
-            .0
-            .worksheet_cells_reader(sheet)
-            .map_err(|cause| unreadable(Path::new(sheet), cause))?;
+        let failed = |cause| unreadable(Path::new(sheet), cause);
+        let not_calculated = self.not_calculated(sheet).map_err(failed)?;
+        let mut reader = self.0.worksheet_cells_reader(sheet).map_err(failed)?;
         let (mut current, mut has_ended) = (None::<Row>, false);
         Ok(std::iter::from_fn(move || {
             while !has_ended {
@@ -46,7 +58,12 @@ impl Workbook {
                     (u64::from(cell.get_position().0) + 1, cell.get_position().1 as usize);
                 let format =
                     reader.styles().get(style).and_then(|style| style.number_format.as_ref());
-                let text = shown(cell.get_value(), format.map_or("", |format| &format.format_code));
+                let text = match not_calculated.contains(&cell.get_position()) {
+                    true => NOT_CALCULATED.into(),
+                    false => {
+                        shown(cell.get_value(), format.map_or("", |format| &format.format_code))
+                    }
+                };
                 let finished = current.take_if(|row| row.line != line);
                 let row = current.get_or_insert_with(|| Row { line, cells: Vec::new() });
                 row.cells.resize(column, String::new());
@@ -63,6 +80,7 @@ impl Workbook {
 
 fn shown(value: &DataRef, format: &str) -> String {
     // A format such as 0000 is how a spreadsheet keeps the leading zeros of a number.
+    let format = format.split(';').next().unwrap_or_default().replace(['"', '\\'], "");
     let width = if format.chars().all(|c| c == '0') { format.len() } else { 0 };
     match value {
         DataRef::Empty => String::new(),
@@ -71,10 +89,14 @@ fn shown(value: &DataRef, format: &str) -> String {
             text.clone()
         }
         DataRef::Int(number) => format!("{number:0width$}"),
+        DataRef::Float(part) if format.ends_with('%') => {
+            format!("{}%", (part * 1e10).round() / 1e8)
+        }
         DataRef::Float(number) => format!("{number:0width$}"),
         DataRef::Bool(flag) => flag.to_string(),
         DataRef::Error(error) => error.to_string(),
         DataRef::DateTime(time) => match time.to_ymd_hms_milli() {
+            (_, _, _, hour, minute, ..) if time.as_f64() < 1.0 => format!("{hour:02}:{minute:02}"),
             (year, month, day, 0, 0, 0, _) => format!("{year:04}-{month:02}-{day:02}"),
             (year, month, day, hour, minute, second, _) => {
                 format!("{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}")

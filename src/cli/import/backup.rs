@@ -41,6 +41,7 @@ struct Item {
 enum Line {
     User(Box<User>),
     Workspace(Workspace),
+    Audit(Box<AuditEntry>),
     Other(Key, Row),
 }
 
@@ -111,6 +112,7 @@ pub async fn restore(place: &Place, file: &TextFile<'_>, report: &mut Report) ->
             match line {
                 Line::User(user) => import::restore_user(&work, user).await,
                 Line::Workspace(workspace) => import::restore_workspace(&work, workspace).await,
+                Line::Audit(entry) => import::restore_audit_entry(&work, entry).await,
                 Line::Other(key, row) => import::restore_item(&work, key, row).await,
             }
         });
@@ -120,7 +122,7 @@ pub async fn restore(place: &Place, file: &TextFile<'_>, report: &mut Report) ->
         (Ok(Line::Workspace(_)), Err(Error::Refused(kept))) => {
             report.warn(source.line(number), kept.message)
         }
-        (Ok(Line::Workspace(_) | Line::Other(..)), Ok(_)) => report.count("other"),
+        (Ok(Line::Workspace(_) | Line::Audit(_) | Line::Other(..)), Ok(_)) => report.count("other"),
         (_, result) => note(report, source.line(number), result),
     };
     bulk::each(lines, handles, job, done).await?;
@@ -144,7 +146,7 @@ async fn check_header(place: &Place, header: Header) -> Result<()> {
 }
 
 fn read(line: &Value) -> Result<Line, Refusal> {
-    let Item { pk, sk, expires, mut doc } = input::parse(line)?;
+    let Item { pk, sk, expires, doc } = input::parse(line)?;
     let key = Key::new(pk, sk);
     if !is_kept(&key) {
         return Err(Refusal::invalid_field("pk", "no export holds this kind of item"));
@@ -161,7 +163,7 @@ fn read(line: &Value) -> Result<Line, Refusal> {
             .ok_or_else(|| Refusal::invalid_field("doc", "not the user that pk names"));
     }
     if key.pk.starts_with(AuditEntry::PREFIX) {
-        doc = json!(AuditEntry { restored: true, ..input::parse(&doc)? });
+        return Ok(Line::Audit(Box::new(AuditEntry { restored: true, ..input::parse(&doc)? })));
     }
     Ok(Line::Other(key, Row { doc: doc.to_string(), expires, ..Row::default() }))
 }

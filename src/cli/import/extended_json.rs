@@ -19,7 +19,8 @@ pub fn plain(value: Value) -> Value {
 fn unwrapped(wrapper: &str, value: &Value) -> Option<Value> {
     match (wrapper, value) {
         ("$oid", id) => Some(id.clone()),
-        ("$date", Value::String(text)) => Some(Timestamp::parse(text)?.to_string().into()),
+        // Older tools write the zone without its colon.
+        ("$date", Value::String(text)) => Some(text.replace("+0000", "Z").into()),
         ("$date", millis) => {
             Some(Timestamp::from_micros(millis.as_i64()?.checked_mul(1000)?).to_string().into())
         }

@@ -1,11 +1,13 @@
 //! `roster import`.
 
 pub mod backup;
+mod document;
 mod extended_json;
 mod user;
 mod workspace;
 
-use super::files::{Unreadable, documents, text::TextFile};
+use super::files::documents::{self, Document};
+use super::files::{Unreadable, text::TextFile};
 use super::place::{Location, Place};
 use super::report::{self, FAILED, Report, Spot};
 use super::{bulk, init};
@@ -45,6 +47,9 @@ pub async fn run(location: &Location, options: Options) -> Result<ExitCode> {
     for (path, edit) in collections {
         others.extend(path.as_deref().map(TextFile::unicode).transpose()?.map(|file| (file, edit)));
     }
+    if documents::read(&file)?.next().is_none() {
+        return Err(Error::Failed(format!("{} is empty", file.path.display())));
+    }
     let place = location.open_or_create().await?;
     let mut report = Report::new(options.report, &["imported", "skipped", FAILED]);
     let is_backup = backup::is_backup(&file)?;
@@ -66,14 +71,21 @@ async fn import_users(place: &Place, file: &TextFile<'_>, report: &mut Report) -
     let workspace =
         place.run("import", |work| async move { work.uncached_workspace().await }).await?;
     let source = Spot::of(file.path.display());
-    let lines = documents::read(file)?.map(|document| match document {
-        Ok(document) => (
-            document.line,
-            user::read(extended_json::plain(document.value), &workspace, place.app.now()),
-        ),
-        Err(Unreadable { line, cause }) => (line, Err(Refusal::invalid_params(cause))),
+    // The active ones first, so that they keep a name that a leaver has in another case.
+    let is_leaver = |document: &Result<Document, _>| {
+        document.as_ref().is_ok_and(|document| document.value.get("active") == Some(&false.into()))
+    };
+    let (active, leavers) = (documents::read(file)?, documents::read(file)?);
+    let documents = active.filter(|document| !is_leaver(document)).chain(leavers.filter(is_leaver));
+    let lines = documents.map(|document| match document {
+        Ok(Document { line, value }) => {
+            let json = extended_json::plain(value);
+            let user = json.get("_id").and_then(|id| id.as_str()).map(str::to_owned);
+            (Spot { user, ..source.line(line) }, user::read(json, &workspace, place.app.now()))
+        }
+        Err(Unreadable { line, cause }) => (source.line(line), Err(Refusal::invalid_params(cause))),
     });
-    type Line = (u64, Result<user::Parsed, Refusal>);
+    type Line = (Spot, Result<user::Parsed, Refusal>);
     let handles = |(_, parsed): &Line| {
         parsed.as_ref().map(|parsed| all_handles(&parsed.arrival.user)).unwrap_or_default()
     };
@@ -82,20 +94,20 @@ async fn import_users(place: &Place, file: &TextFile<'_>, report: &mut Report) -
         place.run("import", |work| async move { import::import(&work, arrival).await }).await
     };
     // Said once each, with its first line: most would otherwise be said of every user.
-    let mut remarks = BTreeMap::<String, (u64, u64)>::new();
-    let done = |(line, parsed): Line, result: Result<Imported>| {
+    let mut remarks = BTreeMap::<String, (Spot, u64)>::new();
+    let done = |(spot, parsed): Line, result: Result<Imported>| {
         if let (Ok(parsed), Ok(Imported::Stored(_))) = (parsed, &result) {
-            parsed.losses.into_iter().for_each(|loss| report.warn(source.line(line), loss));
+            parsed.losses.into_iter().for_each(|loss| report.warn(spot.clone(), loss));
             parsed
                 .remarks
                 .into_iter()
-                .for_each(|remark| remarks.entry(remark).or_insert((line, 0)).1 += 1);
+                .for_each(|remark| remarks.entry(remark).or_insert((spot.clone(), 0)).1 += 1);
         }
-        note(report, source.line(line), result);
+        note(report, spot, result);
     };
     bulk::each(lines, handles, job, done).await?;
-    for (remark, (line, users)) in remarks {
-        report.warn(source.line(line), format!("{remark} (users: {users})"));
+    for (remark, (first, users)) in remarks {
+        report.warn(first, format!("{remark}; users in all: {users}"));
     }
     Ok(())
 }
@@ -109,6 +121,13 @@ fn all_handles(user: &User) -> Vec<Handle> {
 fn note(report: &mut Report, spot: Spot, result: Result<Imported, Error>) {
     match result {
         Ok(Imported::Skipped) => report.count("skipped"),
+        Ok(Imported::Outdated) => {
+            report.count("skipped");
+            report.error(
+                spot,
+                "the file's user is newer than the one here, which an import never replaces",
+            );
+        }
         Ok(Imported::Stored(lost)) => {
             report.count("imported");
             for handle in lost {

@@ -1,110 +1,22 @@
 //! One document of Rocket.Chat's `users` collection, as a user of ours.
 
+use super::document::{Address, Document, Services, Token, Totp};
 use crate::account::user::{Carried, Email, Status, User};
 use crate::account::workspace::{Workspace, without_repeats};
 use crate::account::{fields, order::Clock, patch::Patch, settings};
 use crate::auth::credentials::{PersonalToken, Session};
 use crate::auth::{password, secret::Secret, totp};
 use crate::error::Refusal;
-use crate::input::{self, Flag, Text};
+use crate::input::{Flag, Text};
 use crate::limits;
 use crate::operations::{import::Arrival, provision::PROVISIONER};
 use crate::timestamp::{DAY, Timestamp};
 use serde::Deserialize;
-use serde_json::{Map, Value};
+use serde_json::Value;
 use std::collections::HashSet;
 
 /// DynamoDB takes 400 KB, and the user must have room to change.
 const LARGEST_USER: usize = 300 * 1024;
-
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct Document {
-    #[serde(rename = "_id", deserialize_with = "input::not_empty")]
-    id: Text<{ limits::ID }>,
-    created_at: Option<Timestamp>,
-    #[serde(rename = "_updatedAt")]
-    updated_at: Option<Timestamp>,
-    last_login: Option<Timestamp>,
-    #[serde(rename = "type")]
-    kind: Option<Text>,
-    username: Option<Text<{ limits::USERNAME }>>,
-    name: Option<Text>,
-    emails: Option<Vec<Address>>,
-    roles: Option<Vec<Text<{ limits::ID }>>>,
-    active: Option<Flag>,
-    inactive_reason: Option<Text>,
-    status: Option<Value>,
-    status_text: Option<Text>,
-    require_password_change: Option<Flag>,
-    bio: Option<Text>,
-    nickname: Option<Text>,
-    free_switch_extension: Option<Text<{ limits::EXTENSION }>>,
-    custom_fields: Option<Map<String, Value>>,
-    import_ids: Option<Vec<Text<{ limits::ID }>>>,
-    #[serde(rename = "__rooms")]
-    rooms: Option<Vec<String>>,
-    settings: Option<Map<String, Value>>,
-    status_livechat: Option<Text>,
-    livechat_status_system_modified: Option<Flag>,
-    services: Option<Services>,
-    #[serde(flatten)]
-    others: Map<String, Value>,
-}
-
-#[derive(Deserialize)]
-struct Address {
-    address: Option<Text>,
-    verified: Option<Flag>,
-}
-
-#[derive(Default, Deserialize)]
-struct Services {
-    password: Option<Password>,
-    totp: Option<Totp>,
-    email2fa: Option<EmailFactor>,
-    resume: Option<Resume>,
-    #[serde(flatten)]
-    others: Map<String, Value>,
-}
-
-#[derive(Deserialize)]
-struct Password {
-    bcrypt: Option<Secret>,
-    argon2: Option<Secret>,
-}
-
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct Totp {
-    enabled: Option<Flag>,
-    secret: Option<Secret>,
-    hashed_backup: Option<Vec<String>>,
-}
-
-#[derive(Deserialize)]
-struct EmailFactor {
-    enabled: Option<Flag>,
-}
-
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct Resume {
-    login_tokens: Option<Vec<Token>>,
-}
-
-#[derive(Deserialize)]
-#[serde(rename_all = "camelCase")]
-struct Token {
-    hashed_token: Option<Text<{ limits::ID }>>,
-    when: Option<Timestamp>,
-    #[serde(rename = "type")]
-    kind: Option<String>,
-    name: Option<Text>,
-    created_at: Option<Timestamp>,
-    last_token_part: Option<Text>,
-    bypass_two_factor: Option<Flag>,
-}
 
 #[derive(Default)]
 pub struct Parsed {
@@ -115,13 +27,20 @@ pub struct Parsed {
     pub remarks: Vec<String>,
 }
 
-pub fn read(document: Value, workspace: &Workspace, now: Timestamp) -> Result<Parsed, Refusal> {
-    let mut document: Document = input::parse(&document)?;
+pub fn read(json: Value, workspace: &Workspace, now: Timestamp) -> Result<Parsed, Refusal> {
+    let mut parsed = Parsed::default();
+    let mut emails = json.get("emails").and_then(Value::as_array).into_iter().flatten();
+    let had_verified = emails.any(|email| email.get("verified") == Some(&true.into()));
+    let mut document = Document::read(json, &mut parsed.losses)?;
     if document.id.trim() == PROVISIONER {
         return Err(Refusal::invalid_field("_id", "it belongs to the service account"));
     }
-    let mut parsed = Parsed::default();
     let services = document.services.take().unwrap_or_default();
+    if services.others.contains_key("ldap") && services.password.is_some() {
+        parsed
+            .remarks
+            .push("an LDAP user also has a local password, which logs them in here".into());
+    }
     let unknown = document
         .others
         .keys()
@@ -132,6 +51,11 @@ pub fn read(document: Value, workspace: &Workspace, now: Timestamp) -> Result<Pa
     );
     parsed.take_profile(document, workspace, now)?;
     parsed.take_credentials(services, workspace, now)?;
+    let user = &parsed.arrival.user;
+    if user.credentials.email_factor && had_verified && !user.is_verified() {
+        let cause = "the address for their second-factor codes cannot be used here";
+        return Err(Refusal::invalid_field("emails", cause));
+    }
     if serde_json::to_vec(&parsed.arrival.user).is_ok_and(|json| json.len() > LARGEST_USER) {
         return Err(Refusal::invalid_params(format!(
             "the user is larger than the limit of {} KB",
@@ -221,6 +145,8 @@ impl Parsed {
                 emails.push(Email { address: address.into(), verified: Flag::is_set(verified) });
             }
         }
+        // Codes go to the first address, and only if it is verified.
+        emails.sort_by_key(|email| !email.verified);
         self.at_most(limits::EMAILS, "addresses", emails)
     }
 
@@ -278,10 +204,6 @@ impl Parsed {
         let user = &mut self.arrival.user;
         user.credentials.email_factor =
             services.email2fa.is_some_and(|factor| Flag::is_set(factor.enabled));
-        if user.credentials.email_factor {
-            // Codes go to the first address, and only if it is verified.
-            user.emails.sort_by_key(|email| !email.verified);
-        }
         if user.active {
             self.take_tokens(
                 services.resume.and_then(|resume| resume.login_tokens).unwrap_or_default(),

@@ -8,8 +8,17 @@ use crate::cli::files::{documents, text::TextFile};
 use crate::cli::report::{Report, Spot};
 use crate::cli::{bulk, place::Place};
 use crate::error::{Refusal, Result};
+use crate::input::plain_text;
 use crate::operations::{init, provision::PROVISIONER};
 use serde_json::Value;
+
+/// Settings that do not exist here, each with the value at which that changes who can log in.
+const ABOUT_LOGGING_IN: [(&str, bool); 4] = [
+    ("Accounts_EmailVerification", true),
+    ("LDAP_Enable", true),
+    ("Block_Multiple_Failed_Logins_By_Ip", false),
+    ("Block_Multiple_Failed_Logins_By_User", false),
+];
 
 /// Applies the document with this id, and returns what the operator should know about it.
 pub type Edit = fn(&mut Workspace, &str, &Value) -> Result<Taken, Refusal>;
@@ -72,6 +81,11 @@ fn text<'a>(document: &'a Value, name: &str) -> Option<&'a str> {
 }
 
 pub fn role(workspace: &mut Workspace, id: &str, document: &Value) -> Result<Taken, Refusal> {
+    if ["roles", "value"].iter().any(|name| document.get(name).is_some()) {
+        return Err(Refusal::invalid_params(
+            "not a role: is this the export of `rocketchat_roles`?",
+        ));
+    }
     if !workspace.has_role(id) {
         let name = text(document, "name").unwrap_or(id);
         let mut role = Role::new(id, name, text(document, "description").unwrap_or_default());
@@ -110,13 +124,34 @@ pub fn permission(workspace: &mut Workspace, id: &str, document: &Value) -> Resu
 }
 
 pub fn setting(workspace: &mut Workspace, id: &str, document: &Value) -> Result<Taken, Refusal> {
-    if settings::default_of(id).is_err() {
-        return Ok(Taken::NoUseHere);
-    }
     let value = document.get("value").cloned().unwrap_or_default();
-    let whole = value
-        .as_f64()
-        .filter(|number| number.fract() == 0.0)
-        .map(|number| Value::from(number as i64));
-    workspace.set(id, whole.unwrap_or(value)).map(|()| Taken::Whole)
+    let Ok(default) = settings::default_of(id) else {
+        let is_missed =
+            ABOUT_LOGGING_IN.iter().any(|(known, matters)| *known == id && value == *matters);
+        let remark = format!("{id} is {value} there, and has no effect here");
+        return Ok(if is_missed { Taken::But(remark) } else { Taken::NoUseHere });
+    };
+    if value.is_null() {
+        return Ok(Taken::Whole);
+    }
+    if id == settings::CUSTOM_FIELDS.id
+        && let Some(safe) = without_record_fields(&value)
+    {
+        workspace.set(id, safe.into())?;
+        return Ok(Taken::But(format!("{id} was taken without modifyRecordField")));
+    }
+    let number = plain_text(&value)
+        .parse::<f64>()
+        .ok()
+        .filter(|number| default.is_number() && number.fract() == 0.0);
+    workspace.set(id, number.map_or(value, |number| (number as i64).into())).map(|()| Taken::Whole)
+}
+
+/// `None` if no field has it.
+fn without_record_fields(setting: &Value) -> Option<String> {
+    let mut fields: Value = serde_json::from_str(setting.as_str()?).ok()?;
+    let definitions = fields.as_object_mut()?.values_mut().filter_map(Value::as_object_mut);
+    let removed =
+        definitions.filter_map(|definition| definition.remove("modifyRecordField")).count();
+    (removed > 0).then(|| fields.to_string())
 }
