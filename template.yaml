@@ -295,6 +295,15 @@ Resources:
             # A full resync must leave Lambda concurrency and table capacity for the API.
             ScalingConfig: {MaximumConcurrency: 5}
 
+  # For a rule or a topic that invokes the function itself: Lambda tries three times, then drops it.
+  ProvisionInvokeConfig:
+    Type: AWS::Lambda::EventInvokeConfig
+    Properties:
+      FunctionName: !Ref ProvisionFunction
+      Qualifier: $LATEST
+      DestinationConfig:
+        OnFailure: {Destination: !GetAtt DeadLetterQueue.Arn}
+
   ProvisionRole:
     Type: AWS::IAM::Role
     Properties:
@@ -322,7 +331,7 @@ Resources:
                 Resource: !GetAtt ProvisionQueue.Arn
               - Effect: Allow
                 Action: sqs:SendMessage
-                Resource: !GetAtt RejectsQueue.Arn
+                Resource: [!GetAtt RejectsQueue.Arn, !GetAtt DeadLetterQueue.Arn]
               - Effect: Allow
                 Action: ["logs:CreateLogStream", "logs:PutLogEvents"]
                 Resource: !GetAtt ProvisionLogs.Arn
@@ -345,7 +354,10 @@ Resources:
           PUBLIC_URL: !If [HasPublicUrl, !Ref PublicUrl, !GetAtt HttpApi.ApiEndpoint]
           EVENT_BUS: !Ref EventBus
       Events:
-        Stream:
+        # Two readers, because a record that is retried holds up its shard: trouble with SES must not
+        # delay events. The failure queue gets only positions in the stream, which keeps records for
+        # 24 hours; giving up after 6 leaves time to read them.
+        Mails:
           Type: DynamoDB
           Properties:
             Stream: !GetAtt Table.StreamArn
@@ -353,16 +365,30 @@ Resources:
             BatchSize: 50
             FunctionResponseTypes: [ReportBatchItemFailures]
             BisectBatchOnFunctionError: true
-            # The failure queue gets only positions in the stream, which keeps records for 24
-            # hours. Giving up after 6 leaves time to read them.
             MaximumRecordAgeInSeconds: 21600
             DestinationConfig:
               OnFailure: {Destination: !GetAtt OutboxFailureQueue.Arn}
             FilterCriteria:
               Filters:
                 - Pattern: >-
-                    {"eventName": ["INSERT"],
-                    "dynamodb": {"Keys": {"pk": {"S": [{"prefix": "mail#"}, {"prefix": "audit#"}]}}}}
+                    {"eventName": ["INSERT", "MODIFY"],
+                    "dynamodb": {"Keys": {"pk": {"S": [{"prefix": "mail#"}]}}}}
+        Changes:
+          Type: DynamoDB
+          Properties:
+            Stream: !GetAtt Table.StreamArn
+            StartingPosition: TRIM_HORIZON
+            BatchSize: 50
+            FunctionResponseTypes: [ReportBatchItemFailures]
+            BisectBatchOnFunctionError: true
+            MaximumRecordAgeInSeconds: 21600
+            DestinationConfig:
+              OnFailure: {Destination: !GetAtt OutboxFailureQueue.Arn}
+            FilterCriteria:
+              Filters:
+                - Pattern: >-
+                    {"eventName": ["INSERT", "MODIFY"],
+                    "dynamodb": {"Keys": {"pk": {"S": [{"prefix": "audit#"}]}}}}
 
   OutboxFailureQueue:
     Type: AWS::SQS::Queue
