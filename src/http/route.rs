@@ -52,34 +52,39 @@ pub struct Route {
 }
 
 /// A route that has no handler yet.
-pub struct Draft(Method, &'static str, &'static str, Rules);
+pub struct Draft {
+    method: Method,
+    path: &'static str,
+    summary: &'static str,
+    rules: Rules,
+}
 
 pub fn get(path: &'static str, summary: &'static str) -> Draft {
-    Draft(Method::GET, path, summary, Rules::default())
+    Draft { method: Method::GET, path, summary, rules: Rules::default() }
 }
 
 pub fn post(path: &'static str, summary: &'static str) -> Draft {
-    Draft(Method::POST, path, summary, Rules::default())
+    Draft { method: Method::POST, ..get(path, summary) }
 }
 
 impl Draft {
     pub fn second_factor(mut self, demand: Demand) -> Self {
-        self.3.second_factor = Some(demand);
+        self.rules.second_factor = Some(demand);
         self
     }
 
     pub fn before_password_change(mut self) -> Self {
-        self.3.is_open_before_password_change = true;
+        self.rules.is_open_before_password_change = true;
         self
     }
 
     pub fn idempotency_key(mut self) -> Self {
-        self.3.takes_idempotency_key = true;
+        self.rules.takes_idempotency_key = true;
         self
     }
 
     pub fn conditions(mut self) -> Self {
-        self.3.takes_conditions = true;
+        self.rules.takes_conditions = true;
         self
     }
 
@@ -89,7 +94,7 @@ impl Draft {
         O: Output,
         F: Future<Output = Result<O>> + Send + 'static,
     {
-        let rules = self.3;
+        let rules = self.rules;
         self.finish::<I, O>(Handler::Anyone(Box::new(move |call| {
             Box::pin(async move {
                 let input = call.input(rules)?;
@@ -104,7 +109,7 @@ impl Draft {
         O: Output,
         F: Future<Output = Result<O>> + Send + 'static,
     {
-        let rules = self.3;
+        let rules = self.rules;
         self.finish::<I, O>(Handler::LoggedIn(Box::new(move |call, mut caller| {
             Box::pin(async move {
                 let input = call.input(rules)?;
@@ -117,7 +122,7 @@ impl Draft {
     }
 
     fn finish<I: JsonSchema, O: Output>(self, handler: Handler) -> Route {
-        let Self(method, path, summary, rules) = self;
+        let Self { method, path, summary, rules } = self;
         Route {
             method,
             path,

@@ -1,7 +1,6 @@
 //! Makes a user, by applying a patch to a blank one.
 
-use super::Work;
-use super::update::{self, Updated};
+use super::{Updated, Work, update};
 use crate::account::policy::{Actor, Permit};
 use crate::account::{
     fields, order::Clock, patch::Patch, settings, user::User, workspace::Workspace,

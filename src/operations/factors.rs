@@ -1,7 +1,7 @@
 //! Turns a user's second factors on and off.
 
 use super::second_factor::{self, Method};
-use super::{Work, authenticate::Caller};
+use super::{Work, administer, authenticate::Caller};
 use crate::account::policy::{Actor, Permit};
 use crate::account::user::{Handle, User};
 use crate::account::{permission::Permission, settings};
@@ -67,7 +67,7 @@ pub async fn backup_codes_remaining(work: &Work, user: &User) -> Result<usize> {
 
 pub async fn reset_totp(work: &Work, actor: &Actor, target: Option<Handle>) -> Result<()> {
     let (permit, before) =
-        super::administer::own_or_other(work, actor, target, Permission::EditTotp).await?;
+        administer::own_or_other(work, actor, target, Permission::EditTotp).await?;
     let mut user = before.clone();
     user.credentials.remove_totp();
     user.credentials.end_all_tokens();

@@ -25,3 +25,4 @@ pub mod verification;
 pub mod workspace;
 
 pub use app::{App, Work};
+pub use save::Updated;

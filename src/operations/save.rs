@@ -3,7 +3,9 @@
 use super::Work;
 use crate::account::change::{self, Action, Change, Differences, Subject};
 use crate::account::mail::{Letter, Mail};
-use crate::account::{order::Clock, policy::Permit, user::User, workspace::Workspace};
+use crate::account::{
+    order::Clock, patch::Warning, policy::Permit, user::User, workspace::Workspace,
+};
 use crate::auth::{key_ring::Purpose, random, secret::Secret};
 use crate::error::{Error, Refusal, Result};
 use crate::limits;
@@ -14,9 +16,10 @@ use crate::timestamp::DAY;
 const MAIL_KEPT_FOR: i64 = 7 * DAY;
 
 /// A user as they will be after the commit, and what makes them differ from before.
-pub struct Saved {
+pub struct Updated {
     pub user: User,
     pub changes: Differences,
+    pub warnings: Vec<Warning>,
 }
 
 impl Work {
@@ -25,7 +28,7 @@ impl Work {
     }
 
     /// Stages nothing if `after` differs in nothing that a record would show.
-    pub async fn save(&self, permit: Permit, before: &User, after: User) -> Result<Saved> {
+    pub async fn save(&self, permit: Permit, before: &User, after: User) -> Result<Updated> {
         self.save_at(self.clock(), permit, before, after).await
     }
 
@@ -36,10 +39,10 @@ impl Work {
         permit: Permit,
         before: &User,
         mut after: User,
-    ) -> Result<Saved> {
+    ) -> Result<Updated> {
         let changes = change::between_users(before, &after);
         if changes.is_empty() {
-            return Ok(Saved { user: before.clone(), changes });
+            return Ok(Updated { user: before.clone(), changes, warnings: Vec::new() });
         }
         let action = match (before.active, after.active) {
             _ if before.version == 0 => Action::Created,
@@ -50,7 +53,7 @@ impl Work {
         (after.version, after.updated_at) = (before.version + 1, self.now);
         self.stage(clock, Some(before).filter(|user| user.version > 0), &after).await?;
         self.record(permit, Some((&after).into()), after.version, action, changes.clone())?;
-        Ok(Saved { user: after, changes })
+        Ok(Updated { user: after, changes, warnings: Vec::new() })
     }
 
     /// A user who comes from elsewhere, with their own dates and version.

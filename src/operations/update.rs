@@ -2,8 +2,7 @@
 
 use super::authenticate::{Caller, Presented};
 use super::second_factor::{self, Demand, Method};
-use super::{Work, login, passwords, verification};
-use crate::account::change::Differences;
+use super::{Updated, Work, login, passwords, verification};
 use crate::account::patch::{Patch, Warning};
 use crate::account::permission::Permission;
 use crate::account::policy::{Actor, Permit};
@@ -12,12 +11,6 @@ use crate::account::{
 };
 use crate::auth::{password::Digest, random};
 use crate::error::{Kind, Refusal, Result};
-
-pub struct Updated {
-    pub user: User,
-    pub changes: Differences,
-    pub warnings: Vec<Warning>,
-}
 
 pub fn user_not_found() -> Refusal {
     Refusal::new("error-user-not-found", "User not found")
@@ -158,5 +151,5 @@ pub(super) async fn finish(
         }
     }
     let saved = work.save_at(clock, permit, user, after).await?;
-    Ok(Updated { user: saved.user, changes: saved.changes, warnings: patch.warnings })
+    Ok(Updated { warnings: patch.warnings, ..saved })
 }

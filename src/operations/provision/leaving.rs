@@ -5,7 +5,7 @@ use crate::account::former::Tenure;
 use crate::account::user::{Handle, User};
 use crate::account::{order::Clock, permission::Permission, policy::Actor};
 use crate::error::Result;
-use crate::operations::{Work, update::Updated};
+use crate::operations::Work;
 use crate::store::records::{Claim, Record, Remnant};
 
 pub async fn delete(work: &Work, actor: &Actor, user: User, clock: Clock) -> Result<Outcome> {
@@ -25,8 +25,7 @@ pub async fn delete(work: &Work, actor: &Actor, user: User, clock: Clock) -> Res
     let tenure = Tenure { user_id: Some(user.id.clone()), until: clock, deleted: true };
     work.store.end_tenures(&user.handles(), tenure).await?;
     work.store.rely_on(User::key(&user.id));
-    let saved = work.save_at(clock, permit, &user, again).await?;
-    Ok(Updated { user: saved.user, changes: saved.changes, warnings: Vec::new() }.into())
+    Ok(work.save_at(clock, permit, &user, again).await?.into())
 }
 
 /// The delete overtook the create or the rename, which will find it here.

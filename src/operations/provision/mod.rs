@@ -4,8 +4,7 @@ mod joining;
 mod leaving;
 mod moving;
 
-use super::Work;
-use super::update::{self, Updated};
+use super::{Updated, Work, update};
 use crate::account::user::{Handle, User};
 use crate::account::{fields, former::Former, order::Clock, patch::Patch, policy::Actor};
 use crate::error::{Error, Refusal, Result};
