@@ -3,7 +3,7 @@
 use crate::auth::key_ring::{KeyRing, Purpose, Sealed};
 use crate::auth::secret::Secret;
 use crate::error::{Error, Result};
-use aws_sdk_secretsmanager::Client;
+use aws_sdk_secretsmanager::{Client, operation::get_secret_value::GetSecretValueError};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 use tokio::sync::Mutex;
@@ -57,21 +57,17 @@ impl Keys {
 
     /// `None` while the secret has no value.
     pub async fn fetch(&self) -> Result<Option<KeyRing>> {
-        match self.client().get_secret_value().secret_id(&self.secret_id).send().await {
-            Ok(reply) => {
-                serde_json::from_str(reply.secret_string().unwrap_or_default()).map(Some).map_err(
-                    |_| Error::Failed(format!("the secret {} is not a key ring", self.secret_id)),
-                )
-            }
-            Err(error)
-                if error
-                    .as_service_error()
-                    .is_some_and(|e| e.is_resource_not_found_exception()) =>
-            {
-                Ok(None)
-            }
-            Err(error) => Err(Error::failed("GetSecretValue", error)),
-        }
+        let text = match self.client().get_secret_value().secret_id(&self.secret_id).send().await {
+            Ok(reply) => reply.secret_string.filter(|text| !text.is_empty()),
+            Err(error) => match error.as_service_error() {
+                Some(GetSecretValueError::ResourceNotFoundException(_)) => None,
+                _ => return Err(Error::failed("GetSecretValue", error)),
+            },
+        };
+        // Serde's own message could quote a key.
+        let malformed =
+            |_| Error::Failed(format!("the secret {} is not a key ring", self.secret_id));
+        text.map(|text| serde_json::from_str(&text).map_err(malformed)).transpose()
     }
 
     /// Stores `ring` with one more key. `Stale` means that somebody else has just done so.

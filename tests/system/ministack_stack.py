@@ -73,15 +73,6 @@ class Stack:
         stack = eventually(self.settled, "the stack")
         assert stack["StackStatus"] == "CREATE_COMPLETE", stack
         self.outputs = {output["OutputKey"]: output["OutputValue"] for output in stack["Outputs"]}
-        self.empty_the_key_ring()
-
-    def empty_the_key_ring(self):
-        """CloudFormation gives the secret no value; ministack gives it an empty one."""
-        secrets, secret = self.client("secretsmanager"), self.outputs["KeyRingSecret"]
-        version = secrets.get_secret_value(SecretId=secret)["VersionId"]
-        secrets.update_secret_version_stage(
-            SecretId=secret, VersionStage="AWSCURRENT", RemoveFromVersionId=version
-        )
 
     def upload_functions(self, body):
         s3 = self.client("s3")
