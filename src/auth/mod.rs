@@ -1,5 +1,6 @@
 //! Passwords, tokens, second factors, lockout and the key ring. Nothing here does I/O.
 
+mod argon;
 pub mod credentials;
 pub mod guard;
 pub mod key_ring;

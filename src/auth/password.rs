@@ -1,12 +1,12 @@
 //! Password hashes: Argon2id over the hex SHA-256 of the text, because Rocket.Chat's clients
 //! send that digest in place of the password. Imported bcrypt hashes verify too.
 
-use super::secret::Secret;
+use super::argon::{Argon, MEMORY_KIB};
+use super::{random, secret::Secret};
 use crate::error::{Error, Result};
-use argon2::password_hash::{PasswordHasher, PasswordVerifier, phc::PasswordHash};
-use argon2::{Algorithm, Argon2, Params, Version};
+use argon2::password_hash::{CustomizedPasswordHasher, PasswordVerifier, phc::PasswordHash};
+use argon2::{Algorithm, Params, Version};
 
-const MEMORY_KIB: u32 = 19 * 1024;
 const PASSES: u32 = 2;
 
 /// The lower-case hex SHA-256 of a password.
@@ -25,8 +25,10 @@ impl Digest {
     pub fn hash(&self) -> Result<Secret> {
         let failed = |cause: &dyn std::fmt::Display| Error::Failed(format!("hashing: {cause}"));
         let params = Params::new(MEMORY_KIB, PASSES, 1, None).map_err(|cause| failed(&cause))?;
-        let argon2 = Argon2::new(Algorithm::Argon2id, Version::V0x13, params);
-        let hash = argon2.hash_password(self.0.expose().as_bytes());
+        let (digest, salt) = (self.0.expose().as_bytes(), random::bytes::<16>()?);
+        let (algorithm, version) = (Algorithm::Argon2id.as_str(), Version::V0x13.into());
+        let hash =
+            Argon.hash_password_customized(digest, &salt, Some(algorithm), Some(version), params);
         Ok(Secret::new(hash.map_err(|cause| failed(&cause))?.to_string()))
     }
 
@@ -37,7 +39,7 @@ impl Digest {
             None => self.hash().map(|_| false)?,
             Some(hash) if is_bcrypt(hash) => bcrypt::verify(digest, hash.expose()).unwrap_or(false),
             Some(hash) => PasswordHash::new(hash.expose())
-                .is_ok_and(|hash| Argon2::default().verify_password(digest, &hash).is_ok()),
+                .is_ok_and(|hash| Argon.verify_password(digest, &hash).is_ok()),
         })
     }
 }
