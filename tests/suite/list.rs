@@ -41,7 +41,8 @@ async fn by_cursor(client: &Client, query: &str) -> Vec<Vec<String>> {
 async fn pages_by_offset_or_cursor_are_full_and_in_order_even_from_short_reads() {
     let (app, admin, mut names) = start().await;
     assert_eq!(usernames(&admin.get("users.list").await.json), names[..50]);
-    app.network.inject(|_, _| Some(Fault::Partial).filter(|_| fastrand::bool()));
+    let mut faults = [Some(Fault::Partial), Some(Fault::Partial), None].into_iter().cycle();
+    app.network.inject(move |_, _| faults.next().flatten());
     for offset in [0, 25, 50, 60, 1_000_000] {
         let page = admin.get(&format!("users.list?count=25&offset={offset}")).await.ok();
         assert_eq!(
@@ -114,5 +115,5 @@ async fn what_is_not_supported_is_refused_by_name() {
     ] {
         admin.get(&format!("users.list?{name}={value}")).await.refused("invalid-params").says(name);
     }
-    admin.get("users.list?query=%7B%7D&fields=&offset=&count=0").await.ok();
+    admin.get("users.list?query=%7B%7D&fields=&offset=&count=0&dryRun=false").await.ok();
 }
