@@ -1,7 +1,7 @@
 //! Who has held a username, an address or an id before. It tells a late message whom it meant, or
 //! that they are gone.
 
-use super::order::Clock;
+use super::{order::Clock, user::User};
 use serde::{Deserialize, Serialize};
 
 const REMEMBERED_TENURES: usize = 32;
@@ -13,18 +13,45 @@ pub struct Former(Vec<Tenure>);
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Tenure {
-    /// `None` if a delete named the handle before anybody was known to have it.
+    /// `None` if they were deleted before they were ever stored.
     pub user_id: Option<String>,
     pub until: Clock,
-    /// Whether it ended with a delete, and not with a rename.
-    pub deleted: bool,
+    pub ending: Ending,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Ending {
+    Renamed,
+    Deleted,
+    /// Then somebody with another import id is known to be somebody else.
+    DeletedWithImportId,
+    /// A delete named this very handle, and found nobody.
+    DeleteWaiting,
+}
+
+impl Tenure {
+    pub fn of_deleted(user: &User, until: Clock) -> Self {
+        let ending =
+            if user.import_ids.is_empty() { Ending::Deleted } else { Ending::DeletedWithImportId };
+        Self { user_id: Some(user.id.clone()), until, ending }
+    }
+
+    pub fn of_renamed(user_id: &str, until: Clock) -> Self {
+        Self { user_id: Some(user_id.into()), until, ending: Ending::Renamed }
+    }
+
+    pub fn is_deleted(&self) -> bool {
+        self.ending != Ending::Renamed
+    }
 }
 
 impl Former {
     pub fn add(&mut self, tenure: Tenure) {
         // The delete that was waiting for its user has found them.
         self.0.retain(|known| {
-            *known != tenure && (known.user_id.is_some() || known.until != tenure.until)
+            *known != tenure
+                && (known.ending != Ending::DeleteWaiting || known.until != tenure.until)
         });
         self.0.push(tenure);
         self.0.sort_by_key(|tenure| tenure.until);
@@ -40,10 +67,10 @@ impl Former {
     }
 
     /// The latest user who was deleted, and the time of the latest delete.
-    pub fn last_deleted(&self) -> Option<(&str, Clock)> {
-        let deletes = self.0.iter().rev().filter(|tenure| tenure.deleted);
+    pub fn last_deleted(&self) -> Option<(&Tenure, Clock)> {
+        let deletes = self.0.iter().rev().filter(|tenure| tenure.is_deleted());
         Some((
-            deletes.clone().find_map(|tenure| tenure.user_id.as_deref())?,
+            deletes.clone().find(|tenure| tenure.user_id.is_some())?,
             deletes.map(|tenure| tenure.until).max()?,
         ))
     }

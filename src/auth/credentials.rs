@@ -50,9 +50,12 @@ impl Credentials {
         (self.totp, self.pending_seed) = (None, None);
     }
 
+    pub fn live_personal_tokens(&self) -> impl Iterator<Item = &PersonalToken> {
+        self.personal_tokens.iter().filter(|token| self.ended_until < Some(token.created_at))
+    }
+
     pub fn personal_token(&self, hash: &str) -> Option<&PersonalToken> {
-        let token = self.personal_tokens.iter().find(|token| token.hash == hash);
-        token.filter(|token| self.ended_until < Some(token.created_at))
+        self.live_personal_tokens().find(|token| token.hash == hash)
     }
 
     /// Everything here that depends on the key ring.

@@ -140,7 +140,8 @@ impl Call {
     fn input<I: DeserializeOwned>(&self, rules: Rules) -> Result<I, Refusal> {
         let input = self.incoming.input.as_ref().map_err(Refusal::clone)?;
         // To overlook either would make a change that was not meant.
-        let is_dry_run = self.incoming.dry_run()? || input.get("dryRun").is_some();
+        let is_dry_run = self.incoming.dry_run()?
+            || input.get("dryRun").is_some_and(|flag| input::plain_text(flag) != "false");
         if !rules.takes_conditions && (is_dry_run || self.incoming.if_match().is_some()) {
             return Err(Refusal::invalid_params("Only users.update takes dryRun and If-Match"));
         }

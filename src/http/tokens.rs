@@ -56,10 +56,10 @@ struct Token {
 }
 
 pub async fn list(_: Call, caller: Caller, _: Nothing) -> Result<Json<Tokens>> {
-    let tokens = personal_tokens::list(&caller.actor)?.iter().map(|token| Token {
-        name: token.name.clone(),
+    let tokens = personal_tokens::list(&caller.actor)?.into_iter().map(|token| Token {
+        name: token.name,
         created_at: token.created_at,
-        last_token_part: token.last_part.clone(),
+        last_token_part: token.last_part,
         bypass_two_factor: token.bypass_two_factor,
     });
     Ok(Json(Tokens { tokens: tokens.collect() }))

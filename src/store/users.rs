@@ -53,7 +53,10 @@ impl Transaction {
         let mut released = difference(before, after);
         released.iter().for_each(|handle| self.delete(Claim::key(handle)));
         released.extend(after.is_none().then(|| Handle::Id(id.into())));
-        let tenure = Tenure { user_id: Some(id.into()), until: clock, deleted: after.is_none() };
+        let tenure = match (before, after) {
+            (Some(user), None) => Tenure::of_deleted(user, clock),
+            _ => Tenure::of_renamed(id, clock),
+        };
         self.end_tenures(&released, tenure).await?;
         self.stage_memberships(id, before, after)?;
         self.stage_admins(id, before, after).await?;

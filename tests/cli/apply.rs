@@ -90,7 +90,7 @@ fn every_form_of_a_file_gives_what_the_clean_one_gives() {
         ("CRLF", CLEAN.replace('\n', "\r\n").into()),
         ("CR", CLEAN.replace('\n', "\r").into()),
         ("no last line end", CLEAN.trim_end().into()),
-        ("a title", format!("Staff changes; March, 2026\nE-mail,hr@example.com\n\n{CLEAN}").into()),
+        ("a title", format!("Staff changes; March, 2026\nE-mail,hr@example.com\nName:,Pat,E-Mail:,pat@example.com\n\n{CLEAN}").into()),
         ("empty rows", CLEAN.replace('\n', "\n\n,,,,,\n").into()),
         ("empty columns", CLEAN.replace('\n', ",,\n").into()),
         (
@@ -149,9 +149,9 @@ ada,,no,,
 ,x@example.com,,,
 bob,,,,one,too many
 bob,,,,fine
-bob,,,,\"never closed
+bob,,,,\"closed too late
 leaver,,,,\"the next quote\"
-
+bob,,,,\"never closed
 email,active
 bob@example.com,no
 ";
@@ -166,9 +166,10 @@ bob@example.com,no
         .says("line 10: As the provisioner: Touching rights above")
         .says("line 11, column User Name")
         .says("line 12, column 6")
-        .says("line 14: a quote opens here")
+        .says("line 14: a quote opens here, and closes inside a cell of line 15")
+        .says("line 16: a quote opens here, and never closes")
         .says("line 17: another table starts here")
-        .says("created: 0, updated: 3, unchanged: 0, failed: 9");
+        .says("created: 0, updated: 2, unchanged: 0, failed: 10");
 }
 
 #[test]

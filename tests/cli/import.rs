@@ -135,6 +135,7 @@ fn a_malformed_detail_is_left_out_but_never_a_second_factor() {
     let users = json!([
         {"_id": "odd", "username": "odd", "active": true, "customFields": [], "roles": ["user", null], "emails": [null], "lastLogin": 5},
         {"_id": "far", "active": true, "emails": [{"address": "far@müller.example", "verified": true}], "services": codes},
+        {"_id": "unsure", "active": true, "emails": [{"address": "a@example.com", "verified": "yes"}], "services": codes},
         {"_id": "vague", "active": true, "services": {"totp": {"enabled": "perhaps"}}},
         {"_id": "admin", "name": "admin", "scope": "Users"},
     ]);
@@ -143,7 +144,7 @@ fn a_malformed_detail_is_left_out_but_never_a_second_factor() {
         .says("second-factor codes cannot be used here [invalid-params] (_id far)")
         .says("services.totp.enabled")
         .says("not a user")
-        .says("imported: 1, skipped: 0, failed: 3");
+        .says("imported: 1, skipped: 0, failed: 4");
     import(&Folder::new(), json!([])).exits(2).says("is empty");
 }
 

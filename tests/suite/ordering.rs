@@ -312,7 +312,7 @@ async fn an_outranked_deactivation_still_ends_the_tokens_from_before_it() {
     deliver(&app, vec![at("2026-06-01T12:02:00Z", true), at("2026-06-01T12:01:00Z", false)]).await;
     session.get("me").await.has_status(401);
     session.logged_in("ada", "ada-token").get("me").await.has_status(401);
-    recent.get("me").await.ok();
+    assert_eq!(recent.get("users.getPersonalAccessTokens").await.ok()["tokens"], json!([]));
 }
 
 #[tokio::test]
@@ -330,4 +330,25 @@ async fn a_deactivation_that_is_repeated_in_a_change_over_http_counts_anew() {
     admin.update(&id, json!({"active": false, "bio": "Has left"})).await.ok();
     deliver(&app, vec![about_ada("late", 3, "update", json!({"active": true}))]).await;
     assert_eq!(ada(&admin).await["active"], false);
+}
+
+#[tokio::test]
+async fn a_deleted_users_old_name_does_no_harm_to_whoever_took_it() {
+    let heir = |name: &str| json!({"username": name, "name": "Heir", "email": "heir@example.com"});
+    let first_holder = [
+        by("importId", "7", 2, "create", joiner()),
+        by("importId", "7", 3, "update", json!({"username": "renamed"})),
+        by("importId", "7", 9, "delete", Value::Null),
+    ];
+    let joins = by("importId", "8", 4, "create", heir("ada"));
+    assert_every_order_leaves(&[], &[&first_holder[..], &[joins]].concat(), &[("Heir", true)])
+        .await;
+    let renames = by("importId", "8", 4, "update", json!({"username": "ada"}));
+    let joined = [by("importId", "8", 1, "create", heir("heir"))];
+    assert_every_order_leaves(
+        &joined,
+        &[&first_holder[..], &[renames]].concat(),
+        &[("Heir", true)],
+    )
+    .await;
 }

@@ -4,6 +4,7 @@ use super::{Options, cells};
 use crate::account::{custom_fields, patch::Field, workspace::Workspace};
 use crate::cli::files::{Row, Unreadable};
 use crate::error::{Error, Result};
+use std::collections::BTreeSet;
 
 /// In the order in which they are chosen to find the user.
 pub const KEYS: [&str; 4] = ["userId", "importId", "username", "email"];
@@ -62,15 +63,15 @@ fn custom_name(heading: &str, declared: &[String]) -> Option<String> {
 
 /// How much `row` looks like a header: 0 unless it has a column that finds users.
 fn score(row: &Row) -> usize {
-    let names: Vec<_> = row.cells.iter().filter_map(|cell| fixed_name(cell)).collect();
+    let names: BTreeSet<_> = row.cells.iter().filter_map(|cell| fixed_name(cell)).collect();
     let custom = row.cells.iter().filter(|cell| squashed(cell).starts_with("customfield")).count();
     if names.iter().any(|name| KEYS.contains(name)) { names.len() + custom } else { 0 }
 }
 
-/// A single heading may be part of a title, so it counts only if no row has more.
+/// A title may hold a heading or two, so the first row that is mostly headings goes before it.
 pub fn header_among(rows: &[Result<Row, Unreadable>]) -> Option<&Row> {
-    let first_with = |headings| rows.iter().flatten().find(|row| score(row) >= headings);
-    first_with(2).or_else(|| first_with(1))
+    let best = || rows.iter().flatten().rev().max_by_key(|row| score(row));
+    rows.iter().flatten().find(|row| is_header(row)).or_else(best).filter(|row| score(row) > 0)
 }
 
 pub fn is_header(row: &Row) -> bool {

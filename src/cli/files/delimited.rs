@@ -1,7 +1,7 @@
 //! The rows of a CSV file, with any of the usual delimiters.
 //!
 //! The `csv` crate reads on past a stray quote without a word, which gives one user the cells of
-//! another. Here that is the fault of one line, and the next line is a row again.
+//! another. Here it is reported, and the rows after it are rows again.
 
 use super::{Row, Unreadable, text::TextFile};
 use crate::{error::Result, limits};
@@ -49,13 +49,21 @@ impl<L: Iterator<Item = io::Result<String>>> Rows<L> {
                 {
                     text = format!("{text}\n{}", line.map_err(|cause| cause.to_string())?);
                 }
-                Split::QuoteOpen | Split::TextAfterQuote => break,
+                Split::QuoteOpen => break,
+                // Whether the lines between the quotes are rows or a cell's text cannot be known.
+                Split::TextAfterQuote => {
+                    self.line += text.matches('\n').count() as u64;
+                    return Err(format!(
+                        "a quote opens here, and closes inside a cell of line {}",
+                        self.line
+                    ));
+                }
             }
         }
         for line in text.rsplit('\n').take(text.matches('\n').count()) {
             self.put_back.push_front(line.into());
         }
-        Err("a quote opens here, and does not close at the end of its cell".into())
+        Err("a quote opens here, and never closes".into())
     }
 }
 

@@ -29,8 +29,7 @@ pub struct Parsed {
 
 pub fn read(json: Value, workspace: &Workspace, now: Timestamp) -> Result<Parsed, Refusal> {
     let mut parsed = Parsed::default();
-    let mut emails = json.get("emails").and_then(Value::as_array).into_iter().flatten();
-    let had_verified = emails.any(|email| email.get("verified") == Some(&true.into()));
+    let had_verified = json.get("emails").is_some_and(may_be_verified);
     let mut document = Document::read(json, &mut parsed.losses)?;
     if document.id.trim() == PROVISIONER {
         return Err(Refusal::invalid_field("_id", "it belongs to the service account"));
@@ -51,6 +50,12 @@ pub fn read(json: Value, workspace: &Workspace, now: Timestamp) -> Result<Parsed
     );
     parsed.take_profile(document, workspace, now)?;
     parsed.take_credentials(services, workspace, now)?;
+    let mut emails = std::mem::take(&mut parsed.arrival.user.emails);
+    if parsed.arrival.user.credentials.email_factor {
+        // Codes go to the first address, and only if it is verified.
+        emails.sort_by_key(|email| !email.verified);
+    }
+    parsed.arrival.user.emails = parsed.at_most(limits::EMAILS, "addresses", emails);
     let user = &parsed.arrival.user;
     if user.credentials.email_factor && had_verified && !user.is_verified() {
         let cause = "the address for their second-factor codes cannot be used here";
@@ -63,6 +68,14 @@ pub fn read(json: Value, workspace: &Workspace, now: Timestamp) -> Result<Parsed
         )));
     }
     Ok(parsed)
+}
+
+/// However malformed the addresses are.
+fn may_be_verified(emails: &Value) -> bool {
+    match emails {
+        Value::Array(items) => items.iter().any(may_be_verified),
+        email => email.get("verified").is_some_and(|flag| !flag.is_null() && flag != false),
+    }
 }
 
 impl Parsed {
@@ -145,9 +158,7 @@ impl Parsed {
                 emails.push(Email { address: address.into(), verified: Flag::is_set(verified) });
             }
         }
-        // Codes go to the first address, and only if it is verified.
-        emails.sort_by_key(|email| !email.verified);
-        self.at_most(limits::EMAILS, "addresses", emails)
+        emails
     }
 
     fn roles(

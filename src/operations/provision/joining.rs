@@ -1,8 +1,9 @@
 //! A create or an upsert for a user who is not here.
 
 use super::{Instruction, Operation, Outcome};
+use crate::account::former::{Ending, Former, Tenure};
 use crate::account::user::{Handle, User};
-use crate::account::{former::Former, order::Birth, policy::Actor};
+use crate::account::{order::Birth, policy::Actor};
 use crate::auth::key_ring::Purpose;
 use crate::error::{Refusal, Result};
 use crate::operations::{Work, create, update};
@@ -20,8 +21,9 @@ pub async fn bring_in(work: &Work, actor: &Actor, instruction: &Instruction) -> 
     }
     let handles = instruction.handles();
     work.store.fetch(handles.iter().map(Former::key).collect::<Vec<_>>()).await?;
+    let may_be_them = |tenure: &Tenure| tenure.is_deleted() && !instruction.rules_out(tenure);
     for handle in &handles {
-        if work.store.former(handle).await?.at(*clock).is_some_and(|tenure| tenure.deleted) {
+        if work.store.former(handle).await?.at(*clock).is_some_and(may_be_them) {
             let message = format!("{} was deleted after this message was made", handle.shown());
             return Err(Refusal::new("error-user-deleted", message).into());
         }
@@ -41,6 +43,14 @@ pub async fn bring_in(work: &Work, actor: &Actor, instruction: &Instruction) -> 
     Ok(Outcome::Applied(Box::new(create::create(work, actor, blank, patch, *clock).await?)))
 }
 
+impl Instruction {
+    /// Whether a former holder of one of its names is known to be somebody else. Had they had its
+    /// import id, the instruction would have met them under that.
+    fn rules_out(&self, tenure: &Tenure) -> bool {
+        matches!(self.user, Handle::ImportId(_)) && tenure.ending == Ending::DeletedWithImportId
+    }
+}
+
 /// What was said of this person's deleted account after its delete, and so belongs to the new one.
 async fn remnant(
     work: &Work,
@@ -52,7 +62,9 @@ async fn remnant(
     let address = instruction.patch.email.clone().map(Handle::Email);
     for handle in [instruction.user.clone()].into_iter().chain(address) {
         let former = work.store.former(&handle).await?;
-        let Some((old_id, deleted_at)) = former.last_deleted() else { continue };
+        let Some((old, deleted_at)) = former.last_deleted() else { continue };
+        let is_another = handle != instruction.user && instruction.rules_out(old);
+        let Some(old_id) = old.user_id.as_deref().filter(|_| !is_another) else { continue };
         let stored = work.store.get::<Remnant>(old_id).await?;
         let Some(mut user) =
             stored.and_then(|stored| stored.user.remnant_after(deleted_at, &actor.workspace))

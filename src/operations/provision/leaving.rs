@@ -1,7 +1,7 @@
 //! A delete, and messages for a user who has been deleted.
 
 use super::{Instruction, Operation, Outcome, REMEMBERED_FOR, moving};
-use crate::account::former::Tenure;
+use crate::account::former::{Ending, Tenure};
 use crate::account::user::{Handle, User};
 use crate::account::{order::Clock, permission::Permission, policy::Actor};
 use crate::error::Result;
@@ -22,7 +22,7 @@ pub async fn delete(work: &Work, actor: &Actor, user: User, clock: Clock) -> Res
     let predates_them = user.order.born.is_none() && clock < Clock::at(user.created_at);
     let again =
         if predates_them { user.clone() } else { user.made_again_after(clock, &actor.workspace) };
-    let tenure = Tenure { user_id: Some(user.id.clone()), until: clock, deleted: true };
+    let tenure = Tenure::of_deleted(&user, clock);
     work.store.end_tenures(&user.handles(), tenure).await?;
     work.store.rely_on(User::key(&user.id));
     Ok(work.save_at(clock, permit, &user, again).await?.into())
@@ -36,7 +36,7 @@ pub async fn delete_in_advance(
     clock: Clock,
 ) -> Result<Outcome> {
     actor.require(Permission::DeleteUser)?;
-    let tenure = Tenure { user_id: None, until: clock, deleted: true };
+    let tenure = Tenure { user_id: None, until: clock, ending: Ending::DeleteWaiting };
     work.store.end_tenures(std::slice::from_ref(handle), tenure).await?;
     work.store.rely_on(Claim::key(handle));
     Ok(Outcome::Unchanged(None))
@@ -44,10 +44,20 @@ pub async fn delete_in_advance(
 
 /// Its user has been deleted since. The names that it gave them must not bring them back either.
 pub async fn too_late(work: &Work, instruction: &Instruction, delete: &Tenure) -> Result<Outcome> {
-    if delete.deleted && instruction.operation != Operation::Delete {
-        for name in instruction.patch.names() {
-            moving::note_passing_name(work, name, delete.clone()).await?;
-        }
+    if !delete.is_deleted() || instruction.operation == Operation::Delete {
+        return Ok(Outcome::Unchanged(None));
+    }
+    let ending = match (&instruction.user, delete.ending) {
+        (Handle::ImportId(_), _) | (_, Ending::DeletedWithImportId) => Ending::DeletedWithImportId,
+        _ => Ending::Deleted,
+    };
+    for name in instruction
+        .patch
+        .names()
+        .into_iter()
+        .filter(|name| name.folded() != instruction.user.folded())
+    {
+        moving::note_passing_name(work, name, Tenure { ending, ..delete.clone() }).await?;
     }
     Ok(Outcome::Unchanged(None))
 }

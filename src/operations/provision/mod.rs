@@ -110,7 +110,7 @@ async fn decide(work: &Work, instruction: &Instruction) -> Result<Outcome> {
     let user = match work.store.former(handle).await?.at(*clock) {
         None => work.store.find_user(handle).await?,
         Some(tenure) => {
-            let holder = tenure.user_id.as_ref().filter(|_| !tenure.deleted);
+            let holder = tenure.user_id.as_ref().filter(|_| !tenure.is_deleted());
             match holder {
                 Some(id) if let Some(user) = work.store.get::<User>(id).await? => Some(user),
                 _ => return leaving::too_late(work, instruction, tenure).await,

@@ -1,7 +1,7 @@
 //! A create, an upsert or an update for a user who is here.
 
 use super::{Instruction, Operation, Outcome, leaving};
-use crate::account::former::Tenure;
+use crate::account::former::{Ending, Tenure};
 use crate::account::user::{Handle, User};
 use crate::account::{fields, policy::Actor};
 use crate::error::Result;
@@ -27,22 +27,16 @@ pub async fn merge(
         // If the name is outranked, they had it only until then.
         let until = user.order.renamed_after(&name, *clock);
         let next = work.store.former(&name).await?.at(*clock).cloned();
-        let waiting = next
-            .filter(|next| next.user_id.is_none() && until.is_none_or(|until| next.until < until));
+        let waiting = next.filter(|next| {
+            next.ending == Ending::DeleteWaiting && until.is_none_or(|until| next.until < until)
+        });
         if let Some(delete) = waiting {
             // A delete under the new name overtook this rename, and found nobody.
-            work.store
-                .end_tenures(&[name], Tenure { user_id: Some(user.id.clone()), ..delete })
-                .await?;
+            work.store.end_tenures(&[name], Tenure::of_deleted(&user, delete.until)).await?;
             return leaving::delete(work, actor, user, delete.until).await;
         }
         if let Some(until) = until {
-            note_passing_name(
-                work,
-                name,
-                Tenure { user_id: Some(user.id.clone()), until, deleted: false },
-            )
-            .await?;
+            note_passing_name(work, name, Tenure::of_renamed(&user.id, until)).await?;
         }
     }
 
